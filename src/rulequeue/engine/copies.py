@@ -1,0 +1,82 @@
+"""Keep stored values from being changed by whoever receives them."""
+
+import copy
+from fractions import Fraction
+from typing import Any, NoReturn
+
+import numpy as np
+
+from rulequeue.errors import ModelError
+
+IMMUTABLE = frozenset({int, float, bool, str, bytes, complex, Fraction, np.float64})
+
+# Results that nest their predecessors, as linked lists do, would cost quadratic time without this.
+_LEVELS = 4
+
+
+def private_copy(value: Any, levels: int = _LEVELS) -> Any:
+    """A copy of the lists, dicts, sets and arrays in a value; the value itself if it has none."""
+    if type(value) in IMMUTABLE or not levels:
+        return value
+    if isinstance(value, np.ndarray | set | bytearray):
+        return value.copy()
+    if isinstance(value, dict):
+        clone = dict(value) if type(value) in (dict, _ReadOnlyDict) else copy.copy(value)
+        if not IMMUTABLE.issuperset(map(type, value.values())):
+            for key, item in value.items():
+                clone[key] = private_copy(item, levels - 1)
+        return clone
+    if isinstance(value, list | tuple):
+        if IMMUTABLE.issuperset(map(type, value)):
+            items = list(value)
+        else:
+            items = [private_copy(item, levels - 1) for item in value]
+        if type(value) in (list, _ReadOnlyList):
+            return items
+        if isinstance(value, list):
+            twin = copy.copy(value)
+            twin[:] = items
+            return twin
+        if any(a is not b for a, b in zip(items, value, strict=True)):
+            return getattr(value, "_make", tuple)(items)
+    elif getattr(value, "is_Matrix", False):
+        return value.copy()
+    return value
+
+
+def read_only(value: Any) -> Any:
+    """A copy whose lists, dicts, sets and arrays refuse to be written to."""
+    if isinstance(value, np.ndarray):
+        array = value.copy()
+        array.flags.writeable = False
+        return array
+    if type(value) in (list, _ReadOnlyList):
+        return _ReadOnlyList(map(read_only, value))
+    if type(value) in (dict, _ReadOnlyDict):
+        return _ReadOnlyDict({key: read_only(item) for key, item in value.items()})
+    if type(value) is tuple:
+        return tuple(map(read_only, value))
+    return frozenset(value) if type(value) is set else private_copy(value)
+
+
+def _refuse(*_: Any, **__: Any) -> NoReturn:
+    raise ModelError(
+        "the value of a Param cannot be changed in place, since no rule would learn of it; "
+        "assign a new one to its .value"
+    )
+
+
+class _ReadOnlyList(list[Any]):
+    __setitem__ = __delitem__ = __iadd__ = __imul__ = _refuse
+    append = extend = insert = pop = remove = clear = sort = reverse = _refuse
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return list, (list(self),)
+
+
+class _ReadOnlyDict(dict[Any, Any]):
+    __setitem__ = __delitem__ = __ior__ = _refuse
+    update = setdefault = pop = popitem = clear = _refuse
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return dict, (dict(self),)

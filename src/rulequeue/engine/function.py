@@ -1,0 +1,281 @@
+"""The rule function: the object that users define rules on and call."""
+
+from __future__ import annotations
+
+import inspect
+import sys
+from collections.abc import Callable
+from types import FrameType, FunctionType
+from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar, overload
+
+from rulequeue.engine import inspection, methods, pickling
+from rulequeue.engine.copies import private_copy
+from rulequeue.engine.dependencies import Node, lock
+from rulequeue.engine.keys import Arguments
+from rulequeue.engine.memo import CacheInfo, Memo
+from rulequeue.engine.patterns import DefinitionError, as_pattern
+from rulequeue.engine.rulebase import RuleBase
+from rulequeue.engine.rules import Rule, rule_with_body
+from rulequeue.engine.symbolic import forget_evaluations
+from rulequeue.errors import NoRuleError
+
+R = TypeVar("R")
+
+
+class RuleFunction(Generic[R]):
+    """A function defined by rules. `RuleFunction("f")` has none yet; `@rule` makes one with one.
+
+    >>> fib = RuleFunction("fib")
+    >>> fib[0] = fib[1] = 1
+    >>> @fib.rule(int, when=lambda n: n > 1)
+    ... def _(n):
+    ...     return fib(n - 1) + fib(n - 2)
+    >>> fib(30)
+    1346269
+    """
+
+    # `__call__` is a slot, so that each function is called straight into its generated dispatch.
+    __slots__ = ("__call__", "__dict__", "__weakref__")
+
+    if TYPE_CHECKING:
+
+        def __call__(self, *arguments: Any, **named: Any) -> R: ...
+
+    def __init__(
+        self, name: str, *, memo: bool = True, listable: bool = False, orderless: bool = False
+    ) -> None:
+        if not isinstance(name, str):
+            raise DefinitionError(f"RuleFunction takes a name, not {name!r}; decorate with @rule")
+        self.__name__ = self.__qualname__ = name
+        self.__module__ = sys._getframe(1).f_globals.get("__name__", "__main__")
+        self.__doc__ = None
+        self._memoize, self._listable = bool(memo), bool(listable)
+        self._own = RuleBase(bool(orderless))
+        self._removed: list[Rule] = []
+        self._is_method = False
+        self._parent: RuleFunction[Any] | None = None
+        self._owner: type | None = None
+        self._attribute = name
+        self._instance: Any = None
+        self._last_body: Any = None
+        self._head: Any = None
+        self._definitions = Node()
+        self._current: Memo | None = None
+        self._enter_through(self._start)
+
+    @overload
+    def rule(self, body: FunctionType, /) -> Self: ...
+    @overload
+    def rule(
+        self, /, *patterns: Any, when: Callable[..., Any] | None = None, **named: Any
+    ) -> Callable[[Callable[..., Any]], Self]: ...
+    def rule(self, /, *patterns: Any, when: Any = None, **named: Any) -> Any:
+        """A decorator that adds a rule. Patterns are written as a call's arguments would be.
+
+        An unmentioned parameter matches anything. `when` takes the parameters that it names.
+        """
+        frame = sys._getframe(1)
+        target, place = methods.edit_target(self, frame), _place(frame)
+        if is_bare(patterns, named, when):
+            return target._define(patterns[0], (), {}, None, place)
+        return lambda body: target._define(body, patterns, named, when, place)
+
+    def __setitem__(self, patterns: Any, value: Any) -> None:
+        frame = sys._getframe(1)
+        methods.edit_target(self, frame)._add(self._constant_rule(patterns, value, frame))
+
+    def __delitem__(self, patterns: Any) -> None:
+        frame = sys._getframe(1)
+        like, target = self._constant_rule(patterns, None, frame), methods.edit_target(self, frame)
+        with lock:
+            if target._rule_base().find(like) is None:
+                raise _NoSuchRuleError(
+                    f"{str(like).removesuffix(' = None')} is not an unguarded rule of "
+                    f"{self.__name__}; print({self.__name__}) lists its rules"
+                )
+            target._own.remove(like)
+            if target._parent is not None:
+                target._removed.append(like)
+            target._changed()
+
+    @property
+    def rules(self) -> list[Rule]:
+        """The rules in the order in which they are tried."""
+        return list(self._rule_base())
+
+    def explain(self, /, *arguments: Any, **named: Any) -> inspection.Explanation:
+        """Which rule fires for a call, and why each earlier one does not. No body runs."""
+        return inspection.explain(self._memo(), arguments, named)
+
+    def trace(self, /, *arguments: Any, **named: Any) -> inspection.Trace:
+        """The tree of calls under a call, with memo hits marked."""
+        return inspection.trace(self, arguments, named)
+
+    def cache_info(self) -> CacheInfo:
+        """Hits, misses and entries since the memo was last cleared, as in `functools`."""
+        return self._memo().info()
+
+    def cache_clear(self) -> None:
+        """Forget all computed values, and those of other functions that were built on them."""
+        self._changed()
+
+    def __str__(self) -> str:
+        return str(inspection.listing(self._memo()))
+
+    def __repr__(self) -> str:
+        return f"<rule function {self.__qualname__}>"
+
+    def _repr_html_(self) -> str:
+        return inspection.listing(self._memo())._repr_html_()
+
+    def __reduce__(self) -> str | tuple[Any, ...]:
+        return pickling.reduce(self, sys._getframe(1).f_globals.get("__name__", ""))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._own = self._own.copy()
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        first = self._owner is None or (self._owner is owner and self._attribute == "_")
+        if self._is_method and self._instance is None and first:
+            self._owner, self._attribute = owner, name
+            self.__module__, self.__qualname__ = owner.__module__, f"{owner.__qualname__}.{name}"
+
+    def __get__(self, instance: Any, owner: type | None = None) -> Self:
+        try:
+            bindings = instance._rule_functions
+            if bindings.instance is instance:
+                return bindings.functions[self]  # type: ignore[no-any-return]
+        except (AttributeError, KeyError):
+            pass
+        if not self._is_method or self._instance is not None:
+            return self
+        if instance is not None:
+            return methods.bind(self, instance)  # type: ignore[return-value]
+        if owner is None or owner is self._owner or self._owner is None:
+            return self
+        view = self._layer()  # it joins the subclass when a rule is added to it
+        view.__set_name__(owner, self._attribute)
+        return view
+
+    @property
+    def __signature__(self) -> inspect.Signature:
+        bodies = self._rule_base().bodies
+        signature = inspect.signature(
+            bodies[0].body or print if bodies else lambda *arguments: None
+        )
+        bound = self._instance is not None and bool(bodies) and bodies[0].signature.takes_self
+        return signature.replace(parameters=list(signature.parameters.values())[bound:])
+
+    def _define(
+        self,
+        body: Any,
+        patterns: Arguments,
+        named: dict[str, Any],
+        when: Any,
+        place: tuple[str, int],
+    ) -> Self:
+        if body is self:  # stacked decorators share one body
+            body = self._last_body
+        new = rule_with_body(self.__name__, body, patterns, named, when, place)
+        if new.signature.takes_self and not self._is_method:
+            if self._own.bodies:
+                raise DefinitionError(
+                    f"{self.__name__} is not a method, so no rule of it takes self"
+                )
+            self._is_method = True
+        self._last_body = body
+        self._add(new)
+        return self
+
+    def _constant_rule(self, patterns: Any, value: Any, frame: FrameType) -> Rule:
+        row = tuple(map(as_pattern, patterns if type(patterns) is tuple else (patterns,)))
+        return Rule(self.__name__, row, *_place(frame), value=private_copy(value))
+
+    def _add(self, rule: Rule) -> None:
+        with lock:
+            self._own.add(rule)
+            self._changed()
+
+    def _changed(self) -> None:
+        with lock:
+            old, self._definitions = self._definitions, Node()
+            old.invalidate()
+
+    def _layer(self, instance: Any = None) -> Self:
+        """A function with this one's rules, to which more can be added."""
+        layer = type(self)(
+            self.__name__,
+            memo=self._memoize,
+            listable=self._listable,
+            orderless=self._own.orderless,
+        )
+        layer._parent, layer._instance, layer._is_method = self, instance, True
+        layer._attribute, layer.__doc__ = self._attribute, self.__doc__
+        layer.__module__, layer.__qualname__ = self.__module__, self.__qualname__
+        return layer
+
+    def _rule_base(self) -> RuleBase:
+        first, *later = methods.layers(self)
+        edits = [layer for layer in later if layer._own.defined or layer._removed]
+        if not edits:
+            return first._own
+        # The merged base is kept, so that instances of one subclass share its compiled code.
+        stamp = [(layer._own, layer._own.edition, len(layer._removed)) for layer in [first, *edits]]
+        merged = edits[-1]._own.derived.get("merged")
+        if merged is None or merged[0] != stamp:
+            merged = edits[-1]._own.derived["merged"] = (stamp, first._own.copy())
+            for layer in edits:
+                for like in layer._removed:
+                    merged[1].remove(like)
+                for rule in layer._own.defined:
+                    merged[1].add(rule)
+        base: RuleBase = merged[1]
+        return base
+
+    def _memo(self) -> Memo:
+        memo = self._current
+        if memo is None or memo.node.stale:
+            with lock:
+                if self._current is None or self._current.node.stale:
+                    self._current = Memo(self, self._rule_base(), Node(self._forget))
+                    for layer in methods.layers(self):
+                        layer._definitions.add_dependent(self._current.node)
+                memo = self._current
+        return memo
+
+    def _start(self, /, *arguments: Any, **named: Any) -> Any:
+        """The first call after a change generates the dispatch."""
+        if self._is_method and self._instance is None:
+            if not arguments or not isinstance(arguments[0], self._owner or object):
+                raise DefinitionError(f"{self.__qualname__} is a method: call it on an instance")
+            return methods.bind(self, arguments[0])(*arguments[1:], **named)
+        with lock:
+            call = self._memo().call
+            self._enter_through(call)
+        return call(*arguments, **named)
+
+    def _forget(self, node: Node) -> None:
+        if self._current is not None and self._current.node is node:
+            self._enter_through(self._start)
+            self._current = None
+            if self._head is not None:
+                forget_evaluations()
+
+    def _enter_through(self, call: Callable[..., Any]) -> None:
+        object.__setattr__(self, "__call__", call)
+
+
+class _NoSuchRuleError(NoRuleError, KeyError):
+    __str__ = NoRuleError.__str__
+
+
+def is_bare(patterns: Arguments, named: dict[str, Any], when: Any) -> bool:
+    """Whether a decorator was used without brackets, and so was given the body."""
+    if len(patterns) != 1 or named or when is not None:
+        return False
+    return callable(patterns[0]) and hasattr(inspect.unwrap(patterns[0]), "__code__")
+
+
+def _place(frame: FrameType) -> tuple[str, int]:
+    return frame.f_code.co_filename, frame.f_lineno

@@ -1,0 +1,94 @@
+"""Rule functions in classes: a memo per instance, and rules added by subclasses.
+
+The rules in force for an instance are layers: the class that defined the function, each subclass
+that added to it in method resolution order, and the instance itself.
+"""
+
+from __future__ import annotations
+
+import inspect
+from types import FrameType
+from typing import TYPE_CHECKING, Any
+
+from rulequeue.engine.dependencies import lock
+from rulequeue.engine.patterns import DefinitionError
+
+if TYPE_CHECKING:
+    from rulequeue.engine.function import RuleFunction
+
+    Function = RuleFunction[Any]
+
+SLOT = "_rule_functions"
+
+
+class Bindings:
+    """The bound functions of one instance. A copy of the instance keeps rules but no memos."""
+
+    def __init__(self, instance: Any = None) -> None:
+        self.instance = instance
+        self.functions: dict[Function, Function] = {}
+        self._inherited: list[tuple[Function, Any, Any]] = []
+
+    def own_rules(self) -> list[tuple[Function, Any, Any]]:
+        edited = [(source, f._own, f._removed) for source, f in self.functions.items()]
+        return self._inherited + [entry for entry in edited if entry[1].defined or entry[2]]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Bindings, (), {"_inherited": self.own_rules()}
+
+
+def bind(source: Function, instance: Any) -> Function:
+    try:
+        attributes = vars(instance)
+    except TypeError:
+        raise DefinitionError(
+            f"{type(instance).__name__} has __slots__ without '__dict__', "
+            f"so an instance has no place for the memo of {source.__name__}"
+        ) from None
+    with lock:
+        bindings = attributes.get(SLOT)
+        if bindings is None or bindings.instance is not instance:
+            carried = bindings.own_rules() if bindings else []
+            bindings = attributes[SLOT] = Bindings(instance)
+            for origin, own, removed in carried:
+                twin = bindings.functions[origin] = origin._layer(instance=instance)
+                twin._own, twin._removed = own.copy(), list(removed)
+        if source not in bindings.functions:
+            bindings.functions[source] = source._layer(instance=instance)
+        function: Function = bindings.functions[source]
+        return function
+
+
+def layers(function: Function, kind: type | None = None) -> list[Function]:
+    """The functions whose own rules make up this one's, the original first."""
+    parent = function._parent
+    if parent is None:
+        return [function]
+    if function._instance is not None:
+        return [*layers(parent, type(function._instance)), function]
+    owner = function._owner
+    if owner is not None:
+        order = (kind if kind and issubclass(kind, owner) else owner).__mro__
+        for base in order[order.index(owner) + 1 :]:
+            inherited = vars(base).get(function._attribute)
+            if isinstance(inherited, type(function)):
+                return [*layers(inherited, order[0]), function]
+    return [*layers(parent), function]
+
+
+def edit_target(function: Function, frame: FrameType) -> Function:
+    """Where a definition goes. One made in or through a subclass leaves the parent as it was."""
+    owner, name = function._owner, function._attribute
+    if owner is None or function._instance is not None:
+        return function
+    if not frame.f_code.co_flags & inspect.CO_OPTIMIZED and "__qualname__" in frame.f_locals:
+        body = frame.f_locals
+        if not isinstance(body.get(name), type(function)):
+            body[name] = function._layer()
+        extension: Function = body[name]
+        return extension
+    if name not in vars(owner) and function._parent is not None:
+        setattr(owner, name, function)
+        function._parent._changed()  # instances of the subclass were bound to the parent
+    target = vars(owner).get(name)
+    return target if isinstance(target, type(function)) else function
