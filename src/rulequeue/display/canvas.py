@@ -1,0 +1,40 @@
+"""What every chart needs: Matplotlib itself, axes, and users' names as plain labels."""
+
+import importlib
+import textwrap
+from typing import Any
+
+from rulequeue.display.cells import cell_text
+from rulequeue.errors import RulequeueError
+
+
+def matplotlib_module(name: str) -> Any:
+    try:
+        return importlib.import_module(f"matplotlib.{name}")
+    except ImportError as error:
+        raise RulequeueError(
+            f"plots need Matplotlib, which cannot be imported ({error}); in a clone of rulequeue, "
+            'run: pip install ".[plot]"'
+        ) from None
+
+
+def axes(ax: Any, size: tuple[float, float] = (7.0, 4.4)) -> Any:
+    """The caller's axes, or those of a new pyplot figure."""
+    if ax is not None:
+        return ax
+    return matplotlib_module("pyplot").subplots(figsize=size, layout="constrained")[1]
+
+
+def wrapped(value: Any, columns: int) -> str:
+    """A name on at most three lines."""
+    text = cell_text(value)
+    return "\n".join(textwrap.wrap(text, columns, max_lines=3, placeholder="…"))
+
+
+def literal(text: str) -> str:
+    """Text that Matplotlib draws as it is, never as mathematics."""
+    return text.replace("$", r"\$")
+
+
+def label(value: Any, columns: int = 60) -> str:
+    return literal(wrapped(value, columns))
