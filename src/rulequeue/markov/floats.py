@@ -1,0 +1,133 @@
+"""Solving a chain in floats: by elimination where it fits, else by multilevel aggregation.
+
+Rates are scaled to the probabilities of the next jump. Every state also gets an exit of 1e-290, so
+that nothing overflows and no pivot is zero. That exit and any underflow change the result by at
+most their size times the jumps made before leaving, which are counted along with the solution.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rulequeue.arithmetic import Array
+from rulequeue.errors import LimitError
+from rulequeue.markov import aggregation
+from rulequeue.markov.dissection import dissect
+from rulequeue.markov.gth import Plan, eliminate, single_front
+from rulequeue.markov.transitions import Transitions
+
+_LEAK, _MOST_JUMPS = 1e-290, 1e270
+_WIDEST_SPREAD = 1e100
+_DENSE_STATES = 1_500
+_MAX_ENTRIES = 3e8
+_RESIDUAL = 1e-10
+
+
+class RangeError(ArithmeticError):
+    """The range of floats does not suffice."""
+
+
+def stationary(moves: Transitions) -> Array:
+    """The steady state of an irreducible chain of two states or more."""
+    jumps, totals = _jumps(moves, np.zeros(moves.size))
+    plan = _plan(moves)
+    visits = None if _is_cheap(plan) else aggregation.iterate(jumps)
+    if visits is None:
+        visits = _visits_per_cycle(jumps, _affordable(plan, moves.size))
+    visits /= visits.sum()
+    residual = abs(jumps.inflow(visits) - visits).sum()
+    if not residual <= _RESIDUAL:
+        raise LimitError(f"the steady state leaves a residual of {residual:.1e}; use exact=True")
+    times = visits * (totals.min() / totals)
+    return np.asarray(times / times.sum())
+
+
+def solve(moves: Transitions, exits: Array, given: Array, left: bool) -> Array:
+    """As `reduction.reduce_states`. `given` is not negative."""
+    jumps, totals = _jumps(moves, exits)
+    plan, exits = _plan(moves), exits / totals
+    with np.errstate(all="ignore"):
+        given = given if left else given / totals[:, None]
+        scales = np.where(given.any(axis=0), given.max(axis=0), 1)
+        given = given / scales
+        result = _by_restarting(jumps, exits, given) if left and not _is_cheap(plan) else None
+        if result is None:
+            result, counts = _eliminate(jumps, exits, given, left, _affordable(plan, moves.size))
+            if not counts.max() < _MOST_JUMPS:
+                raise RangeError
+        result = result / totals[:, None] * scales if left else result * scales
+    if not np.isfinite(result).all():
+        raise RangeError
+    return np.asarray(result)
+
+
+def without(moves: Transitions, root: int) -> tuple[Transitions, Array, Array]:
+    """The moves among the other states, their rates to the root, and the root's rates to them."""
+    others = np.arange(moves.size) != root
+    own = moves.where(moves.sources == root)
+    entries = np.zeros(moves.size, dtype=moves.values.dtype)
+    entries[own.targets] = own.values
+    return *moves.within(others), entries[others]
+
+
+def _jumps(moves: Transitions, exits: Array) -> tuple[Transitions, Array]:
+    totals = moves.totals() + exits
+    if not totals.max() / _WIDEST_SPREAD < totals.min():
+        raise RangeError
+    return replace(moves, values=moves.values / totals[moves.sources]), totals
+
+
+def _plan(moves: Transitions) -> Plan | None:
+    if moves.size <= _DENSE_STATES or len(moves.values) > moves.size**2 / 20:
+        return single_front(moves.size)
+    return dissect(moves)
+
+
+def _is_cheap(plan: Plan | None) -> bool:
+    if plan is None or plan.entries > _MAX_ENTRIES:
+        return False
+    return plan.operations <= max(1e11, 5e5 * len(plan.position))
+
+
+def _affordable(plan: Plan | None, size: int) -> Plan:
+    if plan is None or plan.entries > _MAX_ENTRIES:
+        raise LimitError(
+            f"this chain of {size:,} states is too large to eliminate within "
+            f"{_MAX_ENTRIES * 8e-9:.1f} GB, and iteration gave no answer; lump or truncate it"
+        )
+    return plan
+
+
+def _eliminate(
+    jumps: Transitions, exits: Array, given: Array, left: bool, plan: Plan
+) -> tuple[Array, Array]:
+    columns = np.column_stack([given, np.ones(jumps.size)])
+    with np.errstate(under="ignore"):
+        result = eliminate(jumps, exits + _LEAK, columns, left, plan)
+    return result[:, :-1], result[:, -1]
+
+
+def _visits_per_cycle(jumps: Transitions, plan: Plan) -> Array:
+    """The visits to each state between two visits to a root, which must not be too rare."""
+    root = 0
+    for _ in range(3):
+        returning = jumps.targets == root
+        start = (np.arange(jumps.size) == root).astype(float)[:, None]
+        exits = jumps.where(returning).totals()
+        visits, counts = _eliminate(jumps.where(~returning), exits, start, True, plan)
+        if counts.max() < _MOST_JUMPS:
+            return visits[:, 0].copy()
+        root = int(counts.argmax())
+    raise RangeError
+
+
+def _by_restarting(jumps: Transitions, exits: Array, given: Array) -> Array | None:
+    """The visits, from the steady state of a chain that starts again after each exit."""
+    size, weights = jumps.size, given[:, 0]
+    leaving, entering = np.flatnonzero(exits), np.flatnonzero(weights)
+    sources = np.concatenate([jumps.sources, leaving, np.full(len(entering), size)])
+    targets = np.concatenate([jumps.targets, np.full(len(leaving), size), entering])
+    values = np.concatenate([jumps.values, exits[leaving], weights[entering] / weights.sum()])
+    cycle = Transitions(size + 1, sources, targets, values)
+    visits = aggregation.iterate(cycle.where(np.argsort(sources, kind="stable")), watched=size)
+    return None if visits is None else visits[:size, None] * (weights.sum() / visits[size])

@@ -1,0 +1,125 @@
+"""The moves between different states: the one form in which every chain is kept.
+
+A discrete-time chain P and the continuous-time chain P - I have the same steady state, absorption
+probabilities and mean passage times. Neither diagonal is needed for those, so none is stored, and
+a probability of 1e-17 is not lost beside a 1.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from rulequeue.arithmetic import Array, Kind, Number, convert, kind_of
+from rulequeue.errors import ModelError
+
+
+@dataclass(frozen=True, eq=False)
+class Transitions:
+    """Positive rates or probabilities, sorted by source, with no pair of states twice."""
+
+    size: int
+    sources: Array
+    targets: Array
+    values: Array
+
+    @cached_property
+    def starts(self) -> Array:
+        """The moves of state i are those from `starts[i]` up to `starts[i + 1]`."""
+        return np.searchsorted(self.sources, np.arange(self.size + 1))
+
+    @cached_property
+    def witnesses(self) -> list[Number]:
+        return witnesses(self.values)
+
+    def to(self, kind: Kind) -> Transitions:
+        values = as_kind(self.values, kind)
+        if kind is Kind.FLOAT and not values.all():
+            raise ModelError("a rate or probability is under 5e-324, too small for a float")
+        return replace(self, values=values)
+
+    def totals(self) -> Array:
+        """The rate at which each state is left."""
+        return sum_by(self.sources, self.values, self.size)
+
+    def where(self, chosen: Array) -> Transitions:
+        """The chosen moves, among the same states."""
+        return Transitions(
+            self.size, self.sources[chosen], self.targets[chosen], self.values[chosen]
+        )
+
+    def within(self, inside: Array) -> tuple[Transitions, Array]:
+        """The moves among the states of a mask, renumbered, and the rates out of that set."""
+        if inside.all():
+            return self, np.zeros(self.size, dtype=self.values.dtype)
+        position = (np.cumsum(inside) - 1).astype(self.sources.dtype)
+        leaves, lands = inside[self.sources], inside[self.targets]
+        inner = self.where(leaves & lands)
+        size = int(inside.sum())
+        renumbered = Transitions(
+            size, position[inner.sources], position[inner.targets], inner.values
+        )
+        return renumbered, self.where(leaves & ~lands).totals()[inside]
+
+    def among(self, members: Array) -> Transitions:
+        """The moves of a closed class, renumbered. The cost does not depend on the other states."""
+        if len(members) == self.size:
+            return self
+        counts = self.starts[members + 1] - self.starts[members]
+        offsets = np.repeat(self.starts[members] - (np.cumsum(counts) - counts), counts)
+        own = self.where(offsets + np.arange(len(offsets)))
+        sources, targets = (np.searchsorted(members, ends) for ends in (own.sources, own.targets))
+        return Transitions(len(members), sources, targets, own.values)
+
+    def inflow(self, weights: Array) -> Array:
+        """The row vector `weights` times the matrix of moves."""
+        return sum_by(self.targets, weights[self.sources] * self.values, self.size)
+
+    def dense(self, diagonal: Array | None = None) -> Array:
+        matrix = np.zeros((self.size, self.size), dtype=self.values.dtype)
+        matrix[self.sources, self.targets] = self.values
+        if diagonal is not None:
+            np.fill_diagonal(matrix, diagonal)
+        return matrix
+
+    def sparse(self, values: Array | None = None) -> Any:
+        from scipy.sparse import csr_array
+
+        entries = self.values if values is None else values
+        layout = entries, self.targets, self.starts.astype(self.targets.dtype)
+        return csr_array(layout, shape=(self.size, self.size), copy=True)
+
+
+def sum_by(groups: Array, values: Array, size: int) -> Array:
+    if values.dtype != object:
+        return np.bincount(groups, values, size).astype(float, copy=False)
+    sums = np.zeros(size, dtype=object)
+    np.add.at(sums, groups, values)
+    return sums
+
+
+def pack(numbers: list[Number]) -> Array:
+    """Numbers from `read_number` as a float array if all are floats, else as they are."""
+    floats = bool(numbers) and set(map(type, numbers)) == {float}
+    return np.fromiter(numbers, float if floats else object, len(numbers))
+
+
+def witnesses(values: Array) -> list[Number]:
+    """A few of the values, for which `kind_of` gives what it would give for all."""
+    if values.dtype != object:
+        return values[:1].tolist()
+    numbers = values.tolist()
+    few = list(dict(zip(map(type, numbers), numbers, strict=True)).values())
+    return numbers if kind_of(few, True) is Kind.SYMBOLIC else few
+
+
+def as_kind(values: Array, kind: Kind) -> Array:
+    if kind is not Kind.FLOAT:
+        return np.fromiter((convert(x, kind) for x in values.tolist()), object, len(values))
+    try:
+        return values.astype(float, copy=False)
+    except OverflowError:
+        raise ModelError("a value is past 1.8e308, too large for a float") from None

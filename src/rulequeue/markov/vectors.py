@@ -1,0 +1,110 @@
+"""An array with one entry per state."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from rulequeue.arithmetic import Array, Number, kind_of, tidy
+from rulequeue.display import Record, Table, Tabular
+from rulequeue.errors import ModelError
+from rulequeue.markov.states import StateSpace
+from rulequeue.markov.transitions import as_kind, witnesses
+
+_ROWS_SHOWN = 60
+
+
+class StateArray(Tabular, np.ndarray[Any, Any]):
+    """A NumPy array in the order of `states`, which also prints as a table and knows its states.
+
+    Integers and slices are positions, as in any array; `at(state)` looks up any state. What is
+    computed from it is a plain array.
+    """
+
+    _space: StateSpace | None = None
+    _column = "probability"
+
+    @property
+    def states(self) -> tuple[Any, ...]:
+        return self._labels().states
+
+    def at(self, state: Any) -> Number:
+        """The entry of a state."""
+        return self.item(self._labels().index(state))
+
+    def to_dict(self) -> dict[Any, Number]:
+        return dict(zip(self.states, self.tolist(), strict=True))
+
+    def expect(self, rewards: Any) -> Number:
+        """The mean of a function of the state, a dict by state or a list. True counts as 1."""
+        return weighted_sum(np.asarray(self), self._labels().rewards(rewards))
+
+    def records(self) -> list[Record]:
+        return self._records(len(self))
+
+    def _records(self, count: int) -> list[Record]:
+        pairs = zip(self.states, self[:count].tolist(), strict=False)
+        return [{"state": state, self._column: value} for state, value in pairs]
+
+    def _tables(self) -> list[Table]:
+        return [first_rows(self._records(_ROWS_SHOWN), len(self))]
+
+    def _labels(self) -> StateSpace:
+        if self._space is None:
+            raise ModelError("this array was rearranged, so it no longer follows the states")
+        return self._space
+
+    def __getitem__(self, key: Any) -> Any:
+        positional = isinstance(key, int | np.integer) or key is None or key is Ellipsis
+        if isinstance(key, tuple) and len(key) < 2:
+            positional = True
+        if not positional and self._space is not None:
+            if key in self._space or isinstance(key, str):
+                return self.at(key)
+        return np.asarray(self)[key]
+
+    def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
+        plain = np.asarray(array)
+        return plain[()] if plain.ndim == 0 else plain
+
+    def astype(self, *arguments: Any, **options: Any) -> Any:
+        return self._like(np.asarray(self).astype(*arguments, **options))
+
+    def _like(self, values: Array) -> Array:
+        return values if self._space is None else by_state(values, self._space, self._column)
+
+    def __reduce__(self) -> Any:
+        return by_state, (np.asarray(self), self._space, self._column)
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        return self.__reduce__()
+
+    def __copy__(self) -> Any:
+        return self._like(np.array(self))
+
+    def __deepcopy__(self, memo: Any) -> Any:
+        return self.__copy__()
+
+    def __repr__(self) -> str:
+        return repr(np.asarray(self)) if self._space is None else Tabular.__repr__(self)
+
+    def __str__(self) -> str:
+        return str(np.asarray(self)) if self._space is None else repr(self)
+
+
+def by_state(values: Array, space: StateSpace, column: str = "probability") -> StateArray:
+    array = values.view(StateArray)
+    array._space, array._column = space, column
+    return array
+
+
+def first_rows(records: list[Record], count: int) -> Table:
+    """A table of at most 60 rows, which says so if there are more."""
+    title = f"The first {_ROWS_SHOWN} of {count:,} states" if count > _ROWS_SHOWN else ""
+    return Table(records[:_ROWS_SHOWN], title)
+
+
+def weighted_sum(weights: Array, values: Array) -> Number:
+    kind = kind_of([*witnesses(weights), *witnesses(values)])
+    return tidy(np.asarray(as_kind(weights, kind) @ as_kind(values, kind)).item())
