@@ -1,0 +1,43 @@
+"""The multiset of activities that a term can complete."""
+
+from collections.abc import Iterable, Iterator
+from typing import TypeAlias
+
+from rulequeue.errors import LimitError
+from rulequeue.pepa.passive import Passive, Rate
+from rulequeue.pepa.terms import Term
+
+Move: TypeAlias = tuple[str, Rate, Term]
+"""An action, its rate, and the term that follows."""
+
+
+class Moves:
+    """Moves with the same action and the same result are kept as one, at the sum of their rates."""
+
+    __slots__ = ("_moves",)
+
+    def __init__(self, *groups: Iterable[Move]) -> None:
+        merged: dict[tuple[str, Term, bool], Move] = {}
+        for group in groups:
+            for move in group:
+                action, rate, target = move
+                key = action, target, type(rate) is Passive
+                merged[key] = (action, merged[key][1] + rate, target) if key in merged else move
+        self._moves = tuple(merged.values())
+
+    def __iter__(self) -> Iterator[Move]:
+        return iter(self._moves)
+
+    def of(self, action: str) -> list[tuple[Rate, Term]]:
+        return [(rate, target) for name, rate, target in self._moves if name == action]
+
+    def among(self, actions: frozenset[str]) -> dict[str, None]:
+        """Those of the actions that can happen, in a fixed order."""
+        return {action: None for action, _, _ in self._moves if action in actions}
+
+
+def too_many_states(max_states: int) -> LimitError:
+    return LimitError(
+        f"the model has more than {max_states:,} states; raise max_states, or write "
+        "identical components as an array, P[n], and leave aggregate=True"
+    )
