@@ -166,17 +166,17 @@ def _finish(ax: Any, xlabel: str, ylabel: str) -> None:
 
 
 def _legend(ax: Any, drawn: list[Any]) -> None:
-    """Beside the axes, where it covers no curve. It keeps the curves that were there before."""
+    """Beside the axes, if the figure makes room. It keeps the curves that were there before."""
+    beside = {"loc": "upper left", "bbox_to_anchor": (1.01, 1), "borderaxespad": 0}
+    room = ax.figure.get_layout_engine() is not None
     handles = [line for line in ax.get_lines() if line in drawn or line.get_label()[:1] != "_"]
     hidden = len(handles) - _MOST_LEGEND_ENTRIES
     handles = handles[:_MOST_LEGEND_ENTRIES]
     legend = ax.legend(
         handles,
         ["-"] * len(handles),  # Matplotlib would drop a name that starts with an underscore
-        loc="upper left",
-        bbox_to_anchor=(1.01, 1),
-        borderaxespad=0,
-        frameon=False,
+        **(beside if room else {"loc": "best"}),
+        frameon=not room,
         fontsize="small" if len(handles) <= 18 else "x-small",
         ncols=math.ceil(len(handles) / 18),
         title=f"{hidden} more not listed" if hidden > 0 else None,

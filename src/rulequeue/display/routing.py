@@ -14,7 +14,7 @@ from rulequeue.display.canvas import axes, literal, matplotlib_module, wrapped
 from rulequeue.display.cells import width
 from rulequeue.errors import LimitError
 
-Points: TypeAlias = NDArray[np.complex128]
+Points: TypeAlias = NDArray[np.complexfloating[Any, Any]]
 Box: TypeAlias = tuple[complex, complex]  # the centre, and half the width and height
 
 _MOST_NODES, _MOST_EDGES = 60, 300
