@@ -29,7 +29,7 @@ def stationary(moves: Transitions, kind: Kind) -> Array:
             return floats.stationary(moves) if moves.size > 1 else np.ones(1)
         except floats.RangeError:
             pass
-    inner, exits, entries = floats.without(moves, 0)
+    (inner, exits), entries = moves.within(np.arange(moves.size) > 0), moves.row(0)[1:]
     one = np.ones(1, dtype=object)
     field = field_of(kind, [inner.values, exits, entries, one])
     weights = _reduce(inner, exits, entries[:, None], True, field, kind)

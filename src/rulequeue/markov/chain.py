@@ -3,24 +3,31 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from rulequeue.arithmetic import Array, Kind, Number, convert, kind_of, tidy
-from rulequeue.errors import ModelError
+from rulequeue.arithmetic import Array, Kind, Number, convert, has_symbols, kind_of, tidy
+from rulequeue.errors import LimitError, ModelError
 from rulequeue.markov import balance
+from rulequeue.markov.absorption import Absorption, absorption
 from rulequeue.markov.classes import closed_classes, reachable
+from rulequeue.markov.eigenvalues import eigenvalues
+from rulequeue.markov.evolution import Evolution
 from rulequeue.markov.exploration import MAX_STATES, explore
+from rulequeue.markov.fields import weighted_sum
 from rulequeue.markov.matrices import read_matrix
 from rulequeue.markov.passage import PassageTime, passage
-from rulequeue.markov.states import StateSpace
+from rulequeue.markov.powers import implied_diagonal, propagate
+from rulequeue.markov.simulation import SamplePath, simulate
+from rulequeue.markov.states import StateSpace, read_time, require_numbers
 from rulequeue.markov.transitions import Transitions, as_kind, witnesses
 from rulequeue.markov.vectors import StateArray, by_state
 
 _CLASSES_LISTED = 6
+_MAX_DENSE = 10_000
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
@@ -67,8 +74,7 @@ class _Chain:
         """
         start = None if initial is None else self._space.distribution(initial)
         kind = self._kind(exact, start)
-        balance.require_exact_size(len(self._space), kind)
-        moves = self._moves.to(kind)
+        moves = self._moves_as(kind)
         result = np.full(moves.size, convert(0, kind), dtype=moves.values.dtype)
         ends = self._ends(moves, start, kind)
         for members, weight in ends:
@@ -76,15 +82,104 @@ class _Chain:
             result[members] = shares if len(ends) == 1 else tidy(shares * weight)
         return by_state(result, self._space)
 
+    def transient(self, t: Any, initial: Any, exact: bool | None = None) -> StateArray:
+        """The distribution after t steps, or at time t. A symbol for t gives formulas.
+
+        In continuous time, exact rates and an exact t give SymPy numbers such as `exp(-3)`.
+        """
+        t, start = read_time(t, self._discrete), self._space.distribution(initial)
+        kind = self._kind(exact, start, time=t)
+        moves, start = self._moves_as(kind), as_kind(start, kind)
+        if kind is Kind.FLOAT:
+            evolution = Evolution(moves, self._stay())
+            result = evolution.advance(np.append(start, 0), self._time_as(t, kind))[:-1]
+        else:
+            diagonal, t = implied_diagonal(moves, self._discrete), self._time_as(t, kind)
+            result = propagate(moves, diagonal, start, t, self._discrete, kind)
+        return by_state(result, self._space)
+
+    def reward(self, rewards: Any, initial: Any = None, exact: bool | None = None) -> Number:
+        """The long-run reward per step, or per unit of time.
+
+        `rewards` is a function of the state, a dict by state (0 elsewhere) or a list.
+        """
+        rates = self._space.rewards(rewards)
+        floats = self._kind(exact, rates) is Kind.FLOAT and not self._has_symbols(initial)
+        shares = self.steady_state(initial, False if floats else exact)
+        return weighted_sum(np.asarray(shares), rates, exact)
+
+    def accumulated_reward(
+        self, rewards: Any, t: Any, initial: Any, exact: bool | None = None
+    ) -> Number:
+        """The mean total reward up to time t, or of steps 0 to t - 1."""
+        t, start = read_time(t, self._discrete), self._space.distribution(initial)
+        rates = self._space.rewards(rewards)
+        kind = self._kind(exact, start, rates, time=t)
+        moves, rates, t = self._moves_as(kind), as_kind(rates, kind), self._time_as(t, kind)
+        start = np.append(as_kind(start, kind), 0)
+        if kind is Kind.FLOAT:
+            return float(Evolution(moves, self._stay(), rates).advance(start, t)[-1])
+        # One more state, which the rewards flow into, adds them up.
+        diagonal = np.append(implied_diagonal(moves, self._discrete), int(self._discrete))
+        total = np.array([0] * moves.size + [1], dtype=object)
+        counting = moves.with_one_more(rates, np.zeros_like(rates))
+        return propagate(counting, diagonal, start, t, self._discrete, kind, total)[0]
+
+    def absorption(self, exact: bool | None = None) -> Absorption:
+        """From each state, the probability of ending in each closed class, and the mean time."""
+        kind = self._kind(exact)
+        return absorption(self._space, self._moves_as(kind), self._classes, kind)
+
     def passage_time(self, initial: Any, target: Any, exact: bool | None = None) -> PassageTime:
         """The time from `initial` until `target` is first entered, which is 0 from inside it.
 
         `target` is a state, a list or set of states, or a test of the state.
         """
         start, goal = self._space.distribution(initial), self._space.subset(target)
-        return passage(
-            self._space, self._moves, start, goal, self._discrete, self._kind(exact, start)
-        )
+        stay = self._diagonal if self._discrete else None
+        return passage(self._space, self._moves, stay, start, goal, self._kind(exact, start), exact)
+
+    def return_time(self, state: Hashable, exact: bool | None = None) -> PassageTime:
+        """The time from entering a state until entering it again. A step to itself counts."""
+        home, size, kind = self.index(state), len(self._space), self._kind(exact)
+        # The chain starts in a copy of the state, to which nothing leads back.
+        leaving, stay = self._moves.row(home), None
+        if self._discrete:
+            own = self._moves.where(self._moves.sources == home).to(kind)
+            loops = self._stay() if kind is Kind.FLOAT else implied_diagonal(own, discrete=True)
+            assert loops is not None
+            leaving = leaving.astype(object)
+            leaving[home], stay = loops[home], np.append(self._diagonal, 0)
+        moves = self._moves.with_one_more(np.zeros_like(leaving), leaving)
+        start, goal = np.arange(size + 1) == size, np.arange(size + 1) == home
+        space = StateSpace((*self.states, state))
+        result = passage(space, moves, stay, start.astype(int).astype(object), goal, kind, exact)
+        on_way = np.where(result._on_way == size, home, result._on_way)
+        dead_end = home if result._dead_end == size else result._dead_end
+        return replace(result, _space=self._space, _on_way=on_way, _dead_end=dead_end)
+
+    def eigenvalues(self, exact: bool | None = None) -> Array:
+        """All the eigenvalues, from the slowest to die away to the fastest."""
+        kind = self._kind(exact)
+        moves = self._moves_as(kind)
+        return eigenvalues(moves, self._diagonal_of(moves), self._discrete, kind)
+
+    def simulate(
+        self, t: Any, initial: Any = None, seed: Any = None, warmup: Any = 0
+    ) -> SamplePath:
+        """A run of t steps, or of length t, from `initial` or else from the first state.
+
+        Frequencies leave out the first `warmup` of it. A longer run with the same seed begins alike.
+        """
+        start = self._space.distribution({self.states[0]: 1} if initial is None else initial)
+        t = read_time(t, self._discrete, symbols=False)
+        warmup = read_time(warmup, self._discrete, "warmup", symbols=False)
+        t, warmup = (self._time_as(x, Kind.FLOAT) for x in (t, warmup))
+        if warmup >= t + self._discrete:
+            raise ModelError(f"a run of length {t} with a warmup of {warmup} observes nothing")
+        require_numbers([*self._moves.witnesses, *witnesses(start)], "a simulation")
+        moves, start = self._moves.to(Kind.FLOAT), as_kind(start, Kind.FLOAT)
+        return simulate(self._space, moves, self._stay(), start, t, warmup, seed)
 
     def __repr__(self) -> str:
         states, moves = len(self._space), len(self._moves.values)
@@ -94,9 +189,37 @@ class _Chain:
     def _classes(self) -> list[Array]:
         return closed_classes(self._moves)
 
-    def _kind(self, exact: bool | None, *others: Array | None) -> Kind:
+    def _kind(self, exact: bool | None, *others: Array | None, time: Number = 0) -> Kind:
         arrays = [self._diagonal, *(array for array in others if array is not None)]
-        return kind_of([*self._moves.witnesses, *(x for a in arrays for x in witnesses(a))], exact)
+        numbers = [number for array in arrays for number in witnesses(array)]
+        return kind_of([*self._moves.witnesses, *numbers, time], exact)
+
+    def _has_symbols(self, initial: Any) -> bool:
+        return initial is not None and any(map(has_symbols, self._space.distribution(initial)))
+
+    def _moves_as(self, kind: Kind) -> Transitions:
+        balance.require_exact_size(len(self._space), kind)
+        return self._moves.to(kind)
+
+    def _time_as(self, t: Number, kind: Kind) -> Number:
+        return t if self._discrete else convert(t, kind)
+
+    def _stay(self) -> Array | None:
+        """The diagonal in floats, if time is discrete."""
+        return as_kind(self._diagonal, Kind.FLOAT).clip(0) if self._discrete else None
+
+    def _diagonal_of(self, moves: Transitions) -> Array:
+        stay = None if moves.values.dtype == object else self._stay()
+        return implied_diagonal(moves, self._discrete) if stay is None else stay
+
+    def _matrix(self) -> Array:
+        if len(self._space) > _MAX_DENSE:
+            raise LimitError(
+                f"the chain has {len(self._space):,} states, and a dense matrix is limited to "
+                f"{_MAX_DENSE:,}"
+            )
+        moves = self._moves.to(self._kind(None))
+        return moves.dense(tidy(self._diagonal_of(moves)))
 
     def _ends(
         self, moves: Transitions, start: Array | None, kind: Kind
@@ -133,6 +256,11 @@ class DTMC(_Chain):
     def __init__(self, matrix: Any, states: Iterable[Hashable] | None = None) -> None:
         self._fill(*read_matrix(matrix, states, discrete=True))
 
+    @property
+    def matrix(self) -> Array:
+        """The transition matrix, as a dense array."""
+        return self._matrix()
+
 
 class CTMC(_Chain):
     """A chain in continuous time. `generator[i][j]` is the rate from i to j; rows sum to 0."""
@@ -141,3 +269,8 @@ class CTMC(_Chain):
 
     def __init__(self, generator: Any, states: Iterable[Hashable] | None = None) -> None:
         self._fill(*read_matrix(generator, states, discrete=False))
+
+    @property
+    def generator(self) -> Array:
+        """The generator, as a dense array."""
+        return self._matrix()

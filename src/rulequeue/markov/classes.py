@@ -10,15 +10,7 @@ _MOVES_WORTH_SCIPY = 100_000
 
 def closed_classes(moves: Transitions) -> list[Array]:
     """The states of each class that cannot be left, in the order of their first states."""
-    if len(moves.sources) == moves.size * (moves.size - 1):
-        return [np.arange(moves.size)]
-    if len(moves.sources) < _MOVES_WORTH_SCIPY:
-        labels = _strong_components(moves)
-    else:
-        from scipy.sparse.csgraph import connected_components
-
-        graph = moves.sparse(np.ones(len(moves.sources)))
-        labels = connected_components(graph, connection="strong")[1]
+    labels = components(moves)
     leaving = labels[moves.sources]
     is_open = np.zeros(moves.size, dtype=bool)
     is_open[leaving[leaving != labels[moves.targets]]] = True
@@ -26,6 +18,18 @@ def closed_classes(moves: Transitions) -> list[Array]:
     members = members[np.argsort(labels[members], kind="stable")]
     classes = np.split(members, np.flatnonzero(np.diff(labels[members])) + 1)
     return sorted(classes, key=lambda states: int(states[0]))
+
+
+def components(moves: Transitions) -> Array:
+    """A label for each state, shared by the states that reach each other."""
+    if len(moves.sources) == moves.size * (moves.size - 1):
+        return np.zeros(moves.size, dtype=int)
+    if len(moves.sources) < _MOVES_WORTH_SCIPY:
+        return _strong_components(moves)
+    from scipy.sparse.csgraph import connected_components
+
+    graph = moves.sparse(np.ones(len(moves.sources)))
+    return np.asarray(connected_components(graph, connection="strong")[1])
 
 
 def reachable(moves: Transitions, origins: Array, backwards: bool = False) -> Array:

@@ -7,7 +7,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rulequeue.arithmetic import Array, Kind, Number, WideFloat, exact_value, to_flint, to_sympy
+from rulequeue.arithmetic import (
+    Array,
+    Kind,
+    Number,
+    WideFloat,
+    convert,
+    exact_value,
+    kind_of,
+    to_flint,
+    to_sympy,
+)
+from rulequeue.markov.transitions import as_kind, witnesses
 
 
 class Field(NamedTuple):
@@ -19,6 +30,29 @@ class Field(NamedTuple):
 
 def each(function: Callable[[Any], Any], values: Array) -> Array:
     return np.asarray(np.frompyfunc(function, 1, 1)(values), dtype=object)
+
+
+def weighted_sum(weights: Array, values: Array, exact: bool | None = None) -> Number:
+    """The scalar product, in lowest terms."""
+    kind = kind_of([*witnesses(weights), *witnesses(values)], exact)
+    weights, values = as_kind(weights, kind), as_kind(values, kind)
+    if kind is Kind.FLOAT:
+        return float(weights @ values)
+    counted = (weights != 0) & (values != 0)
+    weights, values = weights[counted], values[counted]
+    if not counted.any():
+        return convert(0, kind)
+    if kind is Kind.SYMBOLIC and not all(map(_is_algebraic, weights)):
+        return (weights * values).sum()  # a sum of exponentials reads best as it is
+    field = field_of(kind, [weights, values])
+    return field.leave((each(field.enter, weights) * each(field.enter, values)).sum())
+
+
+def _is_algebraic(value: Any) -> bool:
+    import sympy
+
+    growing = any(not power.exp.is_Rational for power in value.atoms(sympy.Pow))
+    return not growing and not value.atoms(sympy.Function, sympy.RootSum)
 
 
 def field_of(kind: Kind, arrays: Iterable[Array]) -> Field:

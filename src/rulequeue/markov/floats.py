@@ -61,15 +61,6 @@ def solve(moves: Transitions, exits: Array, given: Array, left: bool) -> Array:
     return np.asarray(result)
 
 
-def without(moves: Transitions, root: int) -> tuple[Transitions, Array, Array]:
-    """The moves among the other states, their rates to the root, and the root's rates to them."""
-    others = np.arange(moves.size) != root
-    own = moves.where(moves.sources == root)
-    entries = np.zeros(moves.size, dtype=moves.values.dtype)
-    entries[own.targets] = own.values
-    return *moves.within(others), entries[others]
-
-
 def _jumps(moves: Transitions, exits: Array) -> tuple[Transitions, Array]:
     totals = moves.totals() + exits
     if not totals.max() / _WIDEST_SPREAD < totals.min():
@@ -124,10 +115,5 @@ def _visits_per_cycle(jumps: Transitions, plan: Plan) -> Array:
 def _by_restarting(jumps: Transitions, exits: Array, given: Array) -> Array | None:
     """The visits, from the steady state of a chain that starts again after each exit."""
     size, weights = jumps.size, given[:, 0]
-    leaving, entering = np.flatnonzero(exits), np.flatnonzero(weights)
-    sources = np.concatenate([jumps.sources, leaving, np.full(len(entering), size)])
-    targets = np.concatenate([jumps.targets, np.full(len(leaving), size), entering])
-    values = np.concatenate([jumps.values, exits[leaving], weights[entering] / weights.sum()])
-    cycle = Transitions(size + 1, sources, targets, values)
-    visits = aggregation.iterate(cycle.where(np.argsort(sources, kind="stable")), watched=size)
+    visits = aggregation.iterate(jumps.with_one_more(exits, weights / weights.sum()), size)
     return None if visits is None else visits[:size, None] * (weights.sum() / visits[size])

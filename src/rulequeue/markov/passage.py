@@ -2,47 +2,64 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
-from math import comb
 from typing import Any
 
 import numpy as np
 
-from rulequeue.arithmetic import Array, Kind, Number, convert, kind_of, read_count, tidy
+from rulequeue.arithmetic import (
+    Array,
+    Kind,
+    Number,
+    convert,
+    has_symbols,
+    is_sympy,
+    kind_of,
+    read_count,
+    read_number,
+    tidy,
+)
 from rulequeue.display import Record, Tabular
 from rulequeue.engine import rule
 from rulequeue.errors import LimitError, ModelError
 from rulequeue.markov.balance import occupancy, require_exact_size
 from rulequeue.markov.classes import reachable
-from rulequeue.markov.states import StateSpace
-from rulequeue.markov.transitions import Transitions, as_kind, witnesses
-from rulequeue.markov.vectors import weighted_sum
+from rulequeue.markov.evolution import Evolution
+from rulequeue.markov.fields import weighted_sum
+from rulequeue.markov.powers import implied_diagonal, propagate
+from rulequeue.markov.states import StateSpace, read_percent, read_time, require_numbers
+from rulequeue.markov.transitions import Transitions, as_kind, sum_by, witnesses
+
+_MAX_ORDER = 1_000
+_PLOTTED_POINTS = 300
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PassageTime(Tabular):
-    """The time, or number of steps, until the target is first entered."""
+    """The time, or the number of steps, until a target is first entered.
+
+    It is kept as a chain on the states along the way and two more that absorb: one for the states
+    from which the target is out of reach and, last, one for the target.
+    """
 
     _space: StateSpace
-    _origin: Array
-    """For each state on the way, its position among the states of the whole chain."""
+    _on_way: Array
     _moves: Transitions
-    _hits: Array
-    _misses: Array
+    _stay: Array | None
     _initial: Array
-    _at_once: Number
-    _never: Number
     _dead_end: int | None
-    _discrete: bool
     _kind: Kind
+    _exact: bool | None
 
     @cached_property
     def probability(self) -> Number:
         """The probability that the target is ever entered."""
         if self._dead_end is None:
             return convert(1, self._kind)
-        return tidy(self._at_once + weighted_sum(self._times(1), self._hits))
+        total = tidy(self._initial[-1] + weighted_sum(self._z(0), self._hits[:-2]))
+        return min(total, 1.0) if self._kind is Kind.FLOAT else total
 
     @property
     def mean(self) -> Number:
@@ -54,55 +71,211 @@ class PassageTime(Tabular):
         return max(variance, 0.0) if self._kind is Kind.FLOAT else variance
 
     def moment(self, k: int) -> Number:
-        """The mean of the k-th power."""
+        """The mean of the k-th power of the time."""
         k = read_count(k, "the order of the moment")
         if k == 0:
             return convert(1, self._kind)
-        self._require_certain()
-        return tidy(convert(0, self._kind) + self._times(k).sum())
+        self._require_certain("mean")
+        if k > _MAX_ORDER:
+            raise LimitError(f"moments are limited to order {_MAX_ORDER:,}, and {k:,} was asked")
+        with np.errstate(over="ignore"):
+            terms = k * self._z(k - 1) if self._stay is None else self._binomial_sum(k)
+            value = weighted_sum(terms, np.full(len(terms), convert(1, self._kind), terms.dtype))
+        if value == math.inf:
+            raise LimitError(f"moment {k} is past 1.8e308, too large for a float; use exact=True")
+        return value if len(terms) else convert(0, self._kind)
+
+    def reward(self, rewards: Any) -> Number:
+        """The mean total earned on the way, given each state's reward per unit of time or step."""
+        self._require_certain("reward")
+        rates = self._space.rewards(rewards)[self._on_way]
+        return weighted_sum(self._z(0), rates, self._exact)
+
+    def pdf(self, t: Any) -> Any:
+        """The density at a time, or the probability of exactly t steps. Lists give arrays.
+
+        In continuous time it leaves out the chance of starting in the target, which is `cdf(0)`.
+        """
+        return self._curve(t, density=True)
+
+    def cdf(self, t: Any) -> Any:
+        """The probability that the target is entered by time t. Lists give arrays."""
+        return self._curve(t, density=False)
+
+    def percentile(self, p: Any) -> Number:
+        """The least time at which `cdf` reaches p percent: a float, or a whole number of steps."""
+        share = read_percent(p, "the percentile")
+        if self._exact and self._stay is None:
+            raise ModelError("a percentile of a continuous time is a float; use exact=False")
+        return self._quantile(share)
+
+    def plot(self, until: Any = None, ax: Any = None) -> Any:
+        """The density up to a time; by default, up to where 99% of the passages have ended."""
+        from rulequeue.display.charts import bars, lines
+
+        start = self._float_start[-2]
+        if until is None:
+            later = float(self.probability) - start
+            until = self._quantile(start + 0.99 * later) if later > 1e-12 * start else 1
+        end = read_time(until, self._stay is not None, "until", symbols=False)
+        if self._stay is None:
+            times = np.linspace(0, float(end), _PLOTTED_POINTS)
+            curve = {"density": self._in_floats(times.tolist(), True)}
+            return lines(times, curve, xlabel="passage time", ylabel="density", ax=ax)
+        counts = list(range(0, end + 1, (end // (10 * _PLOTTED_POINTS)) | 1))
+        heights = self._in_floats(counts, True)
+        return bars(counts, heights, xlabel="passage time in steps", ylabel="probability", ax=ax)
 
     def records(self) -> list[Record]:
         if self._dead_end is not None:
             return [{"probability": self.probability, "mean": "infinite", "variance": "infinite"}]
         return [{"probability": self.probability, "mean": self.mean, "variance": self.variance}]
 
+    # z(k) is the sum or integral over time of t**k times the distribution on the way.
+
+    @rule
+    def _z(self, k: int) -> Array:
+        if self._stay is None:
+            return self._before_exit(k * self._z(k - 1))
+        return self._before_exit(self._one_step(self._binomial_sum(k)))
+
+    @_z.rule(k=0)
+    def _(self, k: int) -> Array:
+        return self._before_exit(self._initial[:-2])
+
+    def _binomial_sum(self, k: int) -> Array:
+        terms = (convert(math.comb(k, j), self._kind) * self._z(j) for j in range(k))
+        return np.asarray(sum(terms))
+
+    def _before_exit(self, weights: Array) -> Array:
+        if weights.dtype != object and not np.isfinite(weights).all():
+            raise LimitError("the moment is past 1.8e308, too large for a float; use exact=True")
+        return occupancy(*self._inner, weights, self._kind)
+
+    def _one_step(self, weights: Array) -> Array:
+        assert self._stay is not None
+        return np.asarray(self._inner[0].inflow(weights) + weights * self._stay[:-2])
+
     @cached_property
-    def _times(self) -> Any:
-        def before_exit(weights: Array) -> Array:
-            return occupancy(self._moves, self._hits + self._misses, weights, self._kind)
+    def _inner(self) -> tuple[Transitions, Array]:
+        return self._moves.within(np.arange(self._moves.size) < len(self._on_way))
 
-        @rule
-        def x(k: int) -> Array:
-            return before_exit(k * x(k - 1))
+    @cached_property
+    def _hits(self) -> Array:
+        return self._moves.where(self._moves.targets == self._moves.size - 1).totals()
 
-        x[0] = self._initial
-        return x
-
-    def _require_certain(self) -> None:
+    def _require_certain(self, what: str) -> None:
         if self._dead_end is not None:
-            raise ModelError("the mean is infinite")
+            raise ModelError(
+                f"the passage may never end, so it has no finite {what}: the chain can reach state "
+                f"{self._space.text(self._dead_end)}, which does not lead to the target. "
+                "Add such states to the target, or ask for probability and cdf"
+            )
+
+    def _curve(self, t: Any, density: bool) -> Any:
+        given = np.array(t, dtype=object)
+        times = [read_number(x, "the time") for x in given.flat]
+        numbers = [*self._moves.witnesses, *witnesses(self._initial), *times]
+        kind = kind_of([*numbers, convert(0, self._kind)], self._exact)
+        if kind is Kind.FLOAT:
+            plain = [x if isinstance(x, int) else convert(x, kind) for x in times]
+            values = self._in_floats(plain, density)
+        else:
+            exact = (self._exactly(convert(x, Kind.EXACT), density, kind) for x in times)
+            values = np.fromiter(exact, object, len(times))
+        return values.reshape(given.shape) if given.ndim else values.item()
+
+    def _exactly(self, t: Number, density: bool, kind: Kind) -> Number:
+        discrete, zero = self._stay is not None, convert(0, kind)
+        if t.is_negative if is_sympy(t) else t < 0:
+            return zero
+        if discrete and not has_symbols(t):
+            if density and t != math.floor(t):
+                return zero
+            t = int(math.floor(t))  # noqa: RUF046  (SymPy floors to its own integers)
+        moves, initial = self._moves.to(kind), as_kind(self._initial, kind)
+        diagonal = implied_diagonal(moves, discrete)
+        weights = np.array([0] * (moves.size - 1) + [1], dtype=object)
+        if density and discrete:
+            diagonal[-1] = 0  # a target that keeps nothing holds only what has just arrived
+        elif density:
+            weights = as_kind(self._hits, kind)
+        return propagate(moves, diagonal, initial, t, discrete, kind, weights)[0]
+
+    @cached_property
+    def _float_start(self) -> Array:
+        require_numbers([*self._moves.witnesses, *witnesses(self._initial)], "a percentile or plot")
+        return np.append(as_kind(self._initial, Kind.FLOAT), 0.0)
+
+    def _evolution(self) -> tuple[Evolution, Array]:
+        start = self._float_start
+        stay = None if self._stay is None else as_kind(self._stay, Kind.FLOAT)
+        return Evolution(self._moves.to(Kind.FLOAT), stay), start
+
+    def _in_floats(self, times: list[Any], density: bool) -> Array:
+        evolution, vector = self._evolution()
+        hits, discrete = as_kind(self._hits, Kind.FLOAT), self._stay is not None
+        values, now = np.zeros(len(times)), 0
+        for index in sorted(range(len(times)), key=times.__getitem__):
+            t = times[index]
+            if t < 0 or (discrete and density and t % 1):
+                continue
+            t = math.floor(t) - density if discrete else t
+            if t >= 0:
+                vector, now = evolution.advance(vector, t - now), t
+            values[index] = vector[:-1] @ hits if density and t >= 0 else vector[-2]
+        return values
+
+    def _quantile(self, share: float) -> Any:
+        evolution, vector = self._evolution()
+        discrete = self._stay is not None
+        slack = 1e-13 * discrete  # a step that meets the share exactly must not miss by rounding
+
+        def reached(vector: Array) -> bool:
+            if share <= 0.5:
+                return bool(vector[-2] >= share * (1 - slack))
+            return bool(vector[:-2].sum() <= (1 - share) * (1 + slack) + slack / 1000)
+
+        low: Any = 0 if discrete else 0.0
+        if reached(vector):
+            return low
+        if self._dead_end is not None and share >= float(self.probability) * (1 + slack - 1e-14):
+            raise ModelError(
+                f"percentile {100 * share:g} is infinite: the target is entered only with "
+                f"probability {float(self.probability):g}"
+            )
+        gap: Any = 1 if discrete else 1 / evolution.rate
+        while not reached(later := evolution.advance(vector, gap)):
+            vector, low, gap = later, low + gap, 2 * gap
+        while gap > (1 if discrete else 1e-15 * low + 1e-300):
+            gap = gap // 2 if discrete else gap / 2
+            if not reached(later := evolution.advance(vector, gap)):
+                vector, low = later, low + gap
+        return low + gap
 
 
 def passage(
-    space: StateSpace, moves: Transitions, initial: Array, target: Array, discrete: bool, kind: Kind
+    space: StateSpace,
+    moves: Transitions,
+    stay: Array | None,
+    initial: Array,
+    target: Array,
+    kind: Kind,
+    exact: bool | None,
 ) -> PassageTime:
+    """`stay` is the diagonal of a discrete-time chain, or None in continuous time."""
     moves = moves.where(~target[moves.sources])
     visited = reachable(moves, initial != 0)
     hopeful = reachable(moves, target, backwards=True)
     on_way, lost = visited & hopeful & ~target, visited & ~hopeful
-    require_exact_size(int(on_way.sum()), kind)
-    moves, initial = moves.where(on_way[moves.sources]).to(kind), as_kind(initial, kind)
-    hits, misses = (moves.where(end[moves.targets]).totals()[on_way] for end in (target, lost))
-    return PassageTime(
-        space,
-        np.flatnonzero(on_way),
-        moves.within(on_way)[0],
-        hits,
-        misses,
-        initial[on_way],
-        initial[target].sum(),
-        initial[lost].sum(),
-        int(lost.argmax()) if lost.any() else None,
-        discrete,
-        kind,
-    )
+    count = int(on_way.sum())
+    require_exact_size(count, kind)
+    label = np.where(on_way, np.cumsum(on_way) - 1, count + target)
+    merged = moves.where(on_way[moves.sources]).to(kind).merged(label, count + 2)
+    if stay is not None and kind is Kind.FLOAT:
+        stay = np.append(as_kind(stay[on_way], kind).clip(0), [1.0, 1.0])
+    elif stay is not None:
+        stay = implied_diagonal(merged, discrete=True)
+    start = sum_by(label, as_kind(initial, kind), count + 2)
+    dead_end = int(lost.argmax()) if lost.any() else None
+    return PassageTime(space, np.flatnonzero(on_way), merged, stay, start, dead_end, kind, exact)

@@ -16,7 +16,9 @@ from rulequeue.arithmetic import (
     Kind,
     Number,
     full_text,
+    has_symbols,
     kind_of,
+    read_count,
     read_nonnegative,
     read_number,
     tidy,
@@ -149,6 +151,31 @@ class StateSpace:
             except ModelError as error:
                 raise ModelError(f"the {noun} of state {self.text(position)}{error}") from None
         return pack(numbers)
+
+
+def read_time(t: Any, discrete: bool, what: str = "the time", symbols: bool = True) -> Number:
+    t = read_nonnegative(t, what)
+    if not has_symbols(t):
+        return read_count(t, f"{what}, in steps,") if discrete else t
+    if not symbols:
+        raise ModelError(f"{what} is {t}; it must be a number")
+    return t
+
+
+def read_percent(percent: Any, what: str) -> float:
+    """A percentage, as a share of 1."""
+    number = read_number(percent, what)
+    if has_symbols(number) or not 0 < number < 100:
+        raise ModelError(
+            f"{what} is {full_text(number)}; it must lie between 0 and 100, as 95 does"
+        )
+    return float(number / 100)
+
+
+def require_numbers(values: Iterable[Number], purpose: str) -> None:
+    for value in values:
+        if has_symbols(value):
+            raise ModelError(f"{purpose} needs numbers, but {value} holds a symbol; give its value")
 
 
 def require_hashable(state: Any, what: str) -> None:

@@ -74,6 +74,29 @@ class Transitions:
         sources, targets = (np.searchsorted(members, ends) for ends in (own.sources, own.targets))
         return Transitions(len(members), sources, targets, own.values)
 
+    def merged(self, label: Array, size: int) -> Transitions:
+        """The moves between groups of states, given each state's group."""
+        pairs = label[self.sources].astype(np.int64) * size + label[self.targets]
+        pairs, pair_of = np.unique(pairs, return_inverse=True)
+        values = sum_by(pair_of, self.values, len(pairs))
+        sources, targets = (ends.astype(np.int32) for ends in np.divmod(pairs, size))
+        return Transitions(size, sources, targets, values).where(sources != targets)
+
+    def with_one_more(self, inward: Array, outward: Array) -> Transitions:
+        """The chain with a new last state, given each state's rates to it and from it."""
+        before, after = np.flatnonzero(inward != 0), np.flatnonzero(outward != 0)
+        sources = np.concatenate([self.sources, before, np.full(len(after), self.size)])
+        targets = np.concatenate([self.targets, np.full(len(before), self.size), after])
+        values = np.concatenate([self.values, inward[before], outward[after]])
+        larger = Transitions(self.size + 1, sources, targets, values)
+        return larger.where(np.argsort(sources, kind="stable"))
+
+    def row(self, source: int) -> Array:
+        own = slice(self.starts[source], self.starts[source + 1])
+        row = np.zeros(self.size, dtype=self.values.dtype)
+        row[self.targets[own]] = self.values[own]
+        return row
+
     def inflow(self, weights: Array) -> Array:
         """The row vector `weights` times the matrix of moves."""
         return sum_by(self.targets, weights[self.sources] * self.values, self.size)

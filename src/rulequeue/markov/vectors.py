@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from rulequeue.arithmetic import Array, Number, kind_of, tidy
+from rulequeue.arithmetic import Array, Number
 from rulequeue.display import Record, Table, Tabular
 from rulequeue.errors import ModelError
+from rulequeue.markov.fields import weighted_sum
 from rulequeue.markov.states import StateSpace
-from rulequeue.markov.transitions import as_kind, witnesses
 
-_ROWS_SHOWN = 60
+ROWS_SHOWN = 60
 
 
 class StateArray(Tabular, np.ndarray[Any, Any]):
@@ -48,7 +48,7 @@ class StateArray(Tabular, np.ndarray[Any, Any]):
         return [{"state": state, self._column: value} for state, value in pairs]
 
     def _tables(self) -> list[Table]:
-        return [first_rows(self._records(_ROWS_SHOWN), len(self))]
+        return [first_rows(self._records(ROWS_SHOWN), len(self))]
 
     def _labels(self) -> StateSpace:
         if self._space is None:
@@ -99,12 +99,7 @@ def by_state(values: Array, space: StateSpace, column: str = "probability") -> S
     return array
 
 
-def first_rows(records: list[Record], count: int) -> Table:
-    """A table of at most 60 rows, which says so if there are more."""
-    title = f"The first {_ROWS_SHOWN} of {count:,} states" if count > _ROWS_SHOWN else ""
-    return Table(records[:_ROWS_SHOWN], title)
-
-
-def weighted_sum(weights: Array, values: Array) -> Number:
-    kind = kind_of([*witnesses(weights), *witnesses(values)])
-    return tidy(np.asarray(as_kind(weights, kind) @ as_kind(values, kind)).item())
+def first_rows(records: list[Record], count: int, title: str = "") -> Table:
+    """A table of the first states, which says so if there are more."""
+    notice = f"The first {ROWS_SHOWN} of {count:,} states" if count > ROWS_SHOWN else ""
+    return Table(records, ". ".join(filter(None, [title, notice])))
