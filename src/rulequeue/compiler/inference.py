@@ -1,0 +1,139 @@
+"""The type of every operation and table, which decides how a program can run."""
+
+import math
+
+from rulequeue.compiler.inputs import Type, type_of
+from rulequeue.compiler.program import COMPARISONS, Node
+from rulequeue.compiler.tracing import Program
+
+MACHINE_FUNCTIONS = {
+    getattr(math, name): name
+    for name in "exp expm1 log log1p log2 log10 sqrt fabs pow sin cos tan asin acos atan atan2 "
+    "sinh cosh tanh erf erfc".split()
+}
+
+_INTEGERS = {Type.BOOL, Type.INT}
+_REALS = {*_INTEGERS, Type.FLOAT, Type.MIXED}
+_ARITHMETIC = {"add", "sub", "mul", "neg", "abs"}
+_CHOICES = {"min", "max", "minimum", "maximum", "select"}
+
+
+def join(types: set[Type]) -> Type:
+    """The type that holds values of any of the types."""
+    if len(types) == 1:
+        return next(iter(types))
+    if types <= _REALS:
+        return Type.INT if types <= _INTEGERS else Type.MIXED
+    if types <= {*_REALS, Type.WIDE}:
+        return Type.WIDE
+    return Type.RATIONAL if types <= {*_INTEGERS, Type.RATIONAL} else Type.OBJECT
+
+
+class Typing:
+    """Types found by iteration, from the base cases up."""
+
+    def __init__(self, program: Program) -> None:
+        self._slots = program.slots
+        self.nodes: dict[Node, Type | None] = {}
+        self._columns: list[list[set[Type]]] = [
+            [set() for _ in range(t.width)] for t in program.tables
+        ]
+        blocks = [(table, block) for table in program.tables for block in table.tree.walk()]
+        changed = True
+        while changed:
+            changed = False
+            self.nodes.clear()
+            for table, block in blocks:
+                for node in [*block.steps, *filter(None, [block.condition])]:
+                    self.of(node)
+                for column, value in zip(
+                    self._columns[table.number], block.values or (), strict=False
+                ):
+                    found = self.of(value)
+                    if found is not None and found not in column:
+                        column.add(found)
+                        changed = True
+        self.columns = [[join(c) if c else Type.INT for c in table] for table in self._columns]
+        self.bounds = [[0.0] * table.width for table in program.tables]
+        """The largest size of each component as an integer: small if only base cases are ones."""
+        for table, block in blocks:
+            for part, value in enumerate(block.values or ()):
+                if self.nodes[value] is not Type.FLOAT:
+                    size = abs(value.data) if value.op == "const" and value.integral else math.inf
+                    self.bounds[table.number][part] = max(self.bounds[table.number][part], size)
+        self.operations = sum(len(block.steps) + len(block.values or ()) + 1 for _, block in blocks)
+        used = {found for node, found in self.nodes.items() if node.op != "read"}
+        stored = {found for table in self._columns for column in table for found in column}
+        self.fits_machine = used <= {*_REALS, Type.WIDE, Type.TEXT} and not stored & {
+            Type.TEXT,
+            Type.BOOL,
+        }
+        self.has_floats = bool(stored & {Type.FLOAT, Type.MIXED, Type.WIDE})
+        rational = used <= {*_INTEGERS, Type.RATIONAL, Type.TEXT}
+        self.fits_flint = rational and all(
+            node.op in _FLINT_OPERATIONS
+            for node in self.nodes
+            if any(self.nodes[operand] is Type.RATIONAL for operand in node.operands)
+        )
+
+    def of(self, node: Node) -> Type | None:
+        """None while it depends on a table of which nothing is known."""
+        if node not in self.nodes:
+            operands = [self.of(operand) for operand in node.operands]
+            known = [found for found in operands if found is not None]
+            if node.op == "part":
+                column = self._columns[node.operands[0].data[0].number][node.data]
+                self.nodes[node] = join(column) if column else None
+            else:
+                self.nodes[node] = (
+                    self._result(node, known) if len(known) == len(operands) else None
+                )
+        return self.nodes[node]
+
+    def _result(self, node: Node, operands: list[Type]) -> Type:
+        op, types = node.op, set(operands)
+        if op == "const":
+            return type_of([node.data]) or Type.OBJECT
+        if op in ("index", "read"):
+            return Type.INT
+        if op in ("input", "gather"):
+            return (
+                self._slots[node.data[0] if op == "input" else node.data].form.type or Type.OBJECT
+            )
+        if op in ("eq", "ne") and types == {Type.TEXT}:
+            return Type.BOOL
+        if op == "select":
+            return join(set(operands[1:])) if types <= _REALS else Type.OBJECT
+        common = join(types)
+        if common in (Type.TEXT, Type.OBJECT):
+            return Type.OBJECT
+        if op in COMPARISONS:
+            return Type.BOOL
+        if common is Type.RATIONAL or op == "fraction":
+            exact = op in _ARITHMETIC | _CHOICES | {"fraction", "truediv"}
+            return Type.RATIONAL if exact and types <= {*_INTEGERS, Type.RATIONAL} else Type.OBJECT
+        if common is Type.WIDE:
+            return common if op in ("add", "sub", "mul", "truediv", "neg") else Type.OBJECT
+        if op in _CHOICES:
+            return common
+        if op in ("truediv", "float"):
+            return Type.FLOAT
+        if op in ("int", "floor", "ceil"):
+            return Type.INT
+        if op == "call":
+            arity = 2 if node.data in (math.pow, math.atan2) else 1
+            return (
+                Type.FLOAT
+                if node.data in MACHINE_FUNCTIONS and len(operands) == arity
+                else Type.OBJECT
+            )
+        if op in _ARITHMETIC or op == "power":
+            if Type.FLOAT in types:
+                return Type.FLOAT
+            return Type.INT if types <= _INTEGERS and op != "power" else Type.MIXED
+        if types <= _INTEGERS and op in ("and_", "or_", "xor"):
+            return common
+        return Type.INT if types <= _INTEGERS and op in ("floordiv", "mod", "wrap") else Type.OBJECT
+
+
+_FLINT_OPERATIONS = {"add", "sub", "mul", "truediv", "neg", "abs", "min", "max", *COMPARISONS}
