@@ -1,0 +1,132 @@
+"""Routing, from a dict or a rule function to probabilities between (station, class) nodes."""
+
+from collections.abc import Mapping, Sequence
+from itertools import product
+from typing import Any, TypeAlias
+
+from rulequeue.arithmetic import Number, read_nonnegative
+from rulequeue.errors import ModelError
+from rulequeue.networks.lookup import Name, ask, index_of, is_function
+from rulequeue.networks.stations import OUTSIDE
+
+Node: TypeAlias = tuple[int, int]
+"""A class and a station, by position. The station `OUT` is the outside."""
+
+Rows: TypeAlias = dict[Node, dict[Node, Number]]
+Routes: TypeAlias = dict[tuple[Any, Any], Number]
+
+OUT = -1
+
+# What a function written for one spelling of the ends raises when it is given another.
+_OTHER_SPELLING = (TypeError, ValueError, LookupError, AttributeError)
+
+
+def read_routes(routing: Any) -> Routes:
+    """A checked copy of a routing dict."""
+    if not isinstance(routing, Mapping):
+        raise ModelError(
+            f"routing is a {type(routing).__name__}; it must map (source, target) to a "
+            "probability, as a dict or a function"
+        )
+    for route in routing:
+        if not isinstance(route, tuple) or len(route) != 2:
+            raise ModelError(f"routing has the key {route!r}; a key is (source, target)")
+    return {
+        (source, target): read_nonnegative(p, f"the probability from {source!r} to {target!r}")
+        for (source, target), p in routing.items()
+    }
+
+
+def routes_of(
+    function: Any, stations: Sequence[Name], classes: Sequence[Name] | None, is_open: bool
+) -> Routes:
+    """The dict that a routing function stands for. `classes` is None if none is named."""
+    assert is_function(function)
+    outside = [OUTSIDE] * is_open
+    names = [*stations, *outside]
+    if classes is None:
+        return read_routes({r: p for r in product(names, names) if (p := _ask(function, r))})
+    pairs = list(product(stations, classes))
+    routes: dict[tuple[Any, Any], Any] = {}
+    errors = []
+    spellings: list[tuple[Sequence[Any], Sequence[Any]]] = [
+        (names, names),
+        ([*pairs, *outside], [*pairs, *outside]),
+        (pairs, stations),
+        (stations, pairs),
+    ]
+    for sources, targets in spellings:
+        try:
+            routes |= _answers(function, sources, targets, routes)
+        except _OTHER_SPELLING as error:
+            errors.append(error)
+    if errors and not routes:
+        raise errors[len(errors) > 1]
+    return read_routes(routes)
+
+
+def _answers(
+    function: Any, sources: Sequence[Any], targets: Sequence[Any], known: Routes
+) -> Routes:
+    """A catch-all rule answers for pairs too. Only an answer that needs the class counts."""
+    answers = {}
+    for route in product(sources, targets):
+        answer = _ask(function, route)
+        bare = tuple(end[0] if isinstance(end, tuple) else end for end in route)
+        if answer is None or (not answer and not isinstance(answer, int | float)):
+            continue
+        if not answer and bare not in known:
+            continue
+        if known and bare != route and answer == _blind_answer(function, route):
+            continue
+        answers[route] = answer
+    return answers
+
+
+def _blind_answer(function: Any, route: tuple[Any, Any]) -> Any:
+    ends = [
+        (end[0], f"no class {i}") if isinstance(end, tuple) else end for i, end in enumerate(route)
+    ]
+    try:
+        return ask(function, *ends)
+    except _OTHER_SPELLING:
+        return None
+
+
+def _ask(function: Any, route: tuple[Any, Any]) -> Any:
+    return None if route[0] is route[1] is OUTSIDE else ask(function, *route)
+
+
+def expand(
+    routes: Routes, stations: Sequence[Name], classes: Sequence[Name]
+) -> tuple[Rows, set[Node]]:
+    """The rows of the routing matrix, and the sources that a route names together with a class.
+
+    A bare source stands for every class, and a bare target keeps the class. A route that names a
+    class replaces the same route between bare names.
+    """
+
+    def locate(end: Any) -> tuple[int | None, int]:
+        station, job_class = end if isinstance(end, tuple) and len(end) == 2 else (end, None)
+        k = OUT if station is OUTSIDE else index_of(station, stations, "station", "in routing, ")
+        c = None if job_class is None else index_of(job_class, classes, "class", "in routing, ")
+        return c, k
+
+    rows: Rows = {}
+    named = set()
+    located = [(*locate(source), *locate(target), p) for (source, target), p in routes.items()]
+    located.sort(key=lambda route: (route[0] is not None, route[2] is not None))
+    for c, k, next_c, next_k, probability in located:
+        if k == next_k == OUT:
+            raise ModelError("routing leads from OUTSIDE to OUTSIDE; a job must visit a station")
+        owner = next_c if k == OUT and c is None else c
+        for job_class in range(len(classes)) if owner is None else [owner]:
+            stays = next_c is None or next_k == OUT
+            target = (job_class if stays or next_c is None else next_c, next_k)
+            rows.setdefault((job_class, k), {})[target] = probability
+        if owner is not None and probability != 0:
+            named.add((owner, k))
+    rows = {
+        source: {target: p for target, p in row.items() if p != 0} for source, row in rows.items()
+    }
+    return {source: row for source, row in rows.items() if row}, named
