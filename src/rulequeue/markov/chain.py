@@ -169,7 +169,7 @@ class _Chain:
     ) -> SamplePath:
         """A run of t steps, or of length t, from `initial` or else from the first state.
 
-        Frequencies leave out the first `warmup` of it. A longer run with the same seed begins alike.
+        Frequencies leave out the first `warmup` of it. With one seed, a longer run begins alike.
         """
         start = self._space.distribution({self.states[0]: 1} if initial is None else initial)
         t = read_time(t, self._discrete, symbols=False)

@@ -15,15 +15,14 @@ from rulequeue.markov.gth import Front, Plan
 from rulequeue.markov.transitions import Transitions
 
 _LEAF = 128
-_WIDEST_CUT = 9_000
 _DEEPEST = 64
 
 
-def dissect(moves: Transitions) -> Plan | None:
+def dissect(moves: Transitions, widest_cut: float) -> Plan | None:
     """The fronts and their cost, or None if the chain has no cuts small enough."""
     graph = moves.sparse(np.ones(len(moves.sources), dtype=bool))
     graph = (graph + graph.T).tocoo()
-    groups = _cut(graph.row, graph.col, moves.size)
+    groups = _cut(graph.row, graph.col, moves.size, widest_cut)
     if groups is None:
         return None
     order = np.argsort(-groups, kind="stable")
@@ -33,7 +32,7 @@ def dissect(moves: Transitions) -> Plan | None:
     return _plan(position, edges, position[graph.row], position[graph.col])
 
 
-def _cut(rows: Array, columns: Array, size: int) -> Array | None:
+def _cut(rows: Array, columns: Array, size: int, widest_cut: float) -> Array | None:
     """The front of each state. Fronts with higher numbers are eliminated first."""
     from scipy.sparse.csgraph import connected_components
 
@@ -57,7 +56,7 @@ def _cut(rows: Array, columns: Array, size: int) -> Array | None:
         rim = np.zeros(len(states), dtype=bool)
         rim[rows[crossing]] = True
         near, far = (np.bincount(parts, rim & side) for side in (first_half, ~first_half))
-        if np.minimum(near, far).max() > _WIDEST_CUT:
+        if np.minimum(near, far).max() > widest_cut:
             return None
         done = (sizes <= _LEAF)[parts] | (rim & (first_half == (near <= far)[parts]))
         groups[states[done]] = count + parts[done]

@@ -18,6 +18,9 @@ import numpy as np
 from rulequeue.arithmetic import Array
 from rulequeue.markov.transitions import Transitions
 
+LEAK = 1e-290
+"""An exit to add to every state, so that nothing overflows and no pivot is zero."""
+
 _BLOCK = 192
 _SMALLEST_BLOCK = 24
 

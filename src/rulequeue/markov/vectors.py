@@ -59,9 +59,8 @@ class StateArray(Tabular, np.ndarray[Any, Any]):
         positional = isinstance(key, int | np.integer) or key is None or key is Ellipsis
         if isinstance(key, tuple) and len(key) < 2:
             positional = True
-        if not positional and self._space is not None:
-            if key in self._space or isinstance(key, str):
-                return self.at(key)
+        if not (positional or self._space is None) and (key in self._space or isinstance(key, str)):
+            return self.at(key)
         return np.asarray(self)[key]
 
     def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
