@@ -1,0 +1,178 @@
+"""Matrix products and results in lowest terms, over each kind of number."""
+
+import math
+from collections.abc import Callable, Iterable
+from functools import reduce
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from rulequeue.arithmetic import (
+    Array,
+    Kind,
+    Number,
+    exact_value,
+    has_symbols,
+    is_sympy,
+    ratio,
+    solve_linear,
+    tidy,
+    to_flint,
+    to_sympy,
+)
+from rulequeue.errors import LimitError, NoClosedFormError
+
+
+def zeros(shape: int | tuple[int, ...], kind: Kind) -> Array:
+    return np.zeros(shape, dtype=float if kind is Kind.FLOAT else object)
+
+
+def ones(size: int, kind: Kind) -> Array:
+    return zeros(size, kind) + 1
+
+
+def identity(size: int, kind: Kind) -> Array:
+    return np.diag(ones(size, kind))
+
+
+def product(*factors: Array, kind: Kind) -> Any:
+    """The matrix product, from the left. Vectors are rows on the left and columns on the right."""
+    if kind is Kind.FLOAT:
+        return reduce(np.matmul, factors)
+    if kind is Kind.EXACT:
+        return reduce(_exact_product, factors)
+    return reduce(lambda a, b: lowest(a @ b), factors)
+
+
+def _exact_product(a: Array, b: Array) -> Any:
+    from flint import fmpq_mat
+
+    inner = len(b)
+    if not (a.size and b.size):
+        return a @ b
+    left = fmpq_mat(a.size // inner, inner, [to_flint(x) for x in a.flat])
+    right = fmpq_mat(inner, b.size // inner, [to_flint(x) for x in b.flat])
+    entries = np.array([exact_value(x) for x in (left * right).entries()], dtype=object)
+    return entries.reshape(a.shape[:-1] + b.shape[1:])[()]
+
+
+def times_power(vector: Array, matrix: Array, exponent: int, kind: Kind) -> Array:
+    """`vector @ matrix**exponent`."""
+    while exponent > 2 * len(matrix):
+        exponent, odd = divmod(exponent, 2)
+        if odd:
+            vector = product(vector, matrix, kind=kind)
+        matrix = product(matrix, matrix, kind=kind)
+    result: Array = product(vector, *[matrix] * exponent, kind=kind)
+    return result
+
+
+def times_inverse(rows: Array, matrix: Array, kind: Kind) -> Array:
+    """`rows @ inverse(matrix)`."""
+    return solve_linear(matrix.T, rows.T, kind).T
+
+
+def with_diagonal(rates: Array, leaving: Any) -> Array:
+    """Set the diagonal so that the rows sum to `-leaving`. No rate is subtracted from another."""
+    np.fill_diagonal(rates, 0)
+    np.fill_diagonal(rates, -(rates.sum(axis=1) + leaving))
+    return lowest(rates)  # type: ignore[no-any-return]
+
+
+def closed_classes(edges: Any) -> list[Array]:
+    """The sets of states that a chain never leaves, given a boolean matrix of its moves."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    graph = coo_array(edges)
+    count, labels = connected_components(graph, connection="strong")
+    source, target = labels[graph.row], labels[graph.col]
+    closed = np.setdiff1d(np.arange(count), source[source != target])
+    return [np.flatnonzero(labels == label) for label in closed]
+
+
+def reached(edges: Any, start: Array) -> Array:
+    """The mask of states that can be reached from those in the mask `start`."""
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import dijkstra
+
+    if start.all() or not start.any():
+        return start
+    steps = dijkstra(csr_array(edges), indices=np.flatnonzero(start), min_only=True)
+    return np.isfinite(steps)  # type: ignore[no-any-return]
+
+
+def stationary(generator: Array, kind: Kind) -> Array:
+    """The steady state of a generator that has one closed class."""
+    if len(generator) == 1:
+        return ones(1, kind)
+    from rulequeue.markov import CTMC
+
+    return np.array(CTMC(generator).steady_state(), dtype=generator.dtype)
+
+
+def lowest(value: Any) -> Any:
+    """A number or an array with every SymPy entry in lowest terms, so that zero shows as 0."""
+    if isinstance(value, np.ndarray):
+        if value.dtype != object or not any(map(is_sympy, value.flat)):
+            return value
+        return np.frompyfunc(lowest, 1, 1)(value)
+    return tidy(value) if is_sympy(value) else value
+
+
+def quotient(numerator: Any, denominator: Number) -> Any:
+    """A number or an array over a number, with no radical left in a numeric denominator."""
+    if is_sympy(denominator) and not has_symbols(denominator) and denominator.is_algebraic:
+        return lowest(numerator * solve_linear([[denominator]], [1], Kind.SYMBOLIC)[0])
+    if isinstance(numerator, np.ndarray) and numerator.dtype == object:
+        return lowest(numerator * ratio(1, denominator))
+    return lowest(ratio(numerator, denominator))
+
+
+def in_field(values: Iterable[Number]) -> tuple[list[Any], Callable[[Any], Number]]:
+    """Formulas as numbers that stay in lowest terms under arithmetic, and the way back."""
+    from sympy import construct_domain
+
+    field, elements = construct_domain([to_sympy(value) for value in values], field=True)
+    return elements, lambda element: field.to_sympy(field.convert(element))
+
+
+def finished(value: Number, kind: Kind) -> Number:
+    """A result as users get it: a finite float, a fraction, or a factored formula."""
+    if kind is Kind.FLOAT:
+        try:
+            number = float(value)
+        except OverflowError:
+            number = math.inf
+        if not math.isfinite(number):
+            raise LimitError("the result is too large for a float; give exact numbers instead")
+        return number
+    if has_symbols(value):
+        value = value.factor()
+    elif is_sympy(value):
+        from rulequeue.queues.cancellation import guarded
+
+        value = guarded(tidy(value) if value.is_algebraic else value)
+    exact = exact_value(value)
+    return value if exact is None else exact
+
+
+def reaches_one(load: Number) -> bool:
+    """Whether a load is known to be 1 or more. A float within rounding of 1 counts as 1."""
+    if is_sympy(load):
+        return bool((to_sympy(lowest(load)) - 1).is_nonnegative)
+    return bool(load >= (1 - 1e-14 if isinstance(load, float) else 1))
+
+
+def differences(start: int, power: int) -> list[int]:
+    """The c with (start + n)**power = Σ c[i] C(n, i): they turn binomial moments into moments."""
+    row, result = [(start + n) ** power for n in range(power + 1)], []
+    while row:
+        result.append(row[0])
+        row = [b - a for a, b in pairwise(row)]
+    return result
+
+
+def needs_floats(reason: str) -> NoClosedFormError:
+    return NoClosedFormError(f"{reason}; give numbers and solve with exact=False for floats")

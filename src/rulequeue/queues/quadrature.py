@@ -1,0 +1,120 @@
+"""A density as weighted points, so that every integral against it is one dot product.
+
+Gauss-Legendre panels lie along log t. That resolves every time scale alike, and turns a power-law
+tail or a pole at 0 into an exponential one. Panels end at the density's corners, and are halved
+until halving no longer changes their mass.
+"""
+
+import math
+from collections.abc import Callable
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rulequeue.arithmetic import Array
+from rulequeue.errors import ModelError
+
+_POINTS = 32
+_FINE, _FAR = 40, 400  # log t up to which panels are narrow, and up to which there are any
+_MAX_HALVINGS = 36
+_MAX_PANELS = 5_000
+
+
+class Points(NamedTuple):
+    """Times in rising order, with their probabilities. `open_ended` if the tail was cut off."""
+
+    times: Array
+    weights: Array
+    open_ended: bool = False
+
+    def moment(self, k: int) -> float:
+        with np.errstate(over="ignore", under="ignore"):
+            terms = np.exp(k * np.log(self.times) + np.log(self.weights))
+            total = float(terms.sum())
+        if self.open_ended and not terms[-_POINTS:].sum() < 1e-12 * total < math.inf:
+            raise ModelError(
+                f"moment {k} of the density is infinite, or converges too slowly for floats; "
+                "cut the tail off with Piecewise"
+            )
+        return total
+
+
+def weighted_points(density: Any, t: Any, corners: list[float]) -> Points:
+    """Points for a SymPy density in t alone, which is smooth between `corners`."""
+    function = _evaluator(density, t)
+    breaks = [math.log(corner) for corner in corners if corner > 0]
+    edges = np.unique(
+        [*np.arange(-_FAR, _FAR + 1, 2), *np.arange(-_FINE, _FINE, 0.125), *breaks]
+    ).astype(float)
+    low, high = np.array(list(pairwise(edges))).T
+    times, weights = _panels(function, low, high)
+    kept = []
+    for _ in range(_MAX_HALVINGS):
+        used = weights.any(axis=1)
+        low, high, times, weights = low[used], high[used], times[used], weights[used]
+        middle = (low + high) / 2
+        low, high = np.append(low, middle), np.append(middle, high)
+        halves = _panels(function, low, high)
+        mass = weights.sum(axis=1)
+        change = abs(mass - halves[1].sum(axis=1).reshape(2, -1).sum(axis=0))
+        rough = change > 1e-13 * abs(mass) + 1e-290
+        if rough.sum() > _MAX_PANELS:
+            break
+        kept.append((times[~rough], weights[~rough]))
+        rough = np.tile(rough, 2)
+        low, high, times, weights = low[rough], high[rough], halves[0][rough], halves[1][rough]
+        if not rough.any():
+            break
+    times, weights = (np.vstack(part).ravel() for part in zip(*kept, (times, weights), strict=True))
+    if (weights < -1e-15).any():
+        where = times[weights.argmin()]
+        raise ModelError(
+            f"Density: the expression is negative at {t} = {where:.6g}; it must not be"
+        )
+    order = np.argsort(times)
+    order = order[weights[order] > 0]
+    last = times[order[-1]] if len(order) else 0
+    return Points(times[order], weights[order], bool(last > max(corners, default=0)))
+
+
+def _panels(function: Callable[[Array], Array], low: Array, high: Array) -> tuple[Array, Array]:
+    nodes, shares = np.polynomial.legendre.leggauss(_POINTS)
+    half = (high - low)[:, None] / 2
+    times = np.exp(low[:, None] + half * (nodes + 1))
+    return times, function(times) * times * half * shares
+
+
+def _evaluator(density: Any, t: Any) -> Callable[[Array], Array]:
+    """The density in floats. Where a factor overflows, as in t⁹⁹ exp(-t), mpmath takes over."""
+    import mpmath
+    import sympy
+
+    fast = sympy.lambdify(t, density, ["scipy", "numpy"])
+    careful = sympy.lambdify(t, density, "mpmath")
+
+    def function(times: Array) -> Array:
+        flat = times.ravel()
+        try:
+            with np.errstate(all="ignore"):
+                values = np.real_if_close(fast(flat) + 0 * flat)
+            values = np.where(np.iscomplex(values), math.nan, values.real).astype(float)
+        except (OverflowError, TypeError, NameError, AttributeError):
+            values = np.full(len(flat), math.nan)
+        unknown = np.flatnonzero(~np.isfinite(values))
+        before = -math.inf
+        for index in unknown[np.argsort(flat[unknown])]:
+            try:
+                value = careful(mpmath.mpf(flat[index]))
+                values[index] = float(value)
+            except (TypeError, ValueError, NameError, ArithmeticError):
+                raise ModelError(
+                    f"Density: the expression has no real value at {t} = {flat[index]:.6g}; "
+                    "use Piecewise to make it 0 outside its range"
+                ) from None
+            if 0 < value < before and mpmath.log(value) < -2_000:
+                break  # falling, and far below the range of floats
+            before = value
+        return np.nan_to_num(values, nan=0, posinf=0).reshape(times.shape)
+
+    return function

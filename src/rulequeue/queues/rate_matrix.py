@@ -1,0 +1,85 @@
+"""The matrix R of a quasi-birth-death chain in floats, by logarithmic reduction with a shift.
+
+R is the smallest solution of `up + R @ local + R @ R @ down = 0`. The blocks of a queue have low
+rank: with p distinct ways to enter a level from below and q from above, the chain that is watched
+only when it changes level has p + q phases. The reduction runs on that chain, and the full blocks
+are factorised once.
+
+Latouche and Ramaswami (1993) give the reduction, and He, Meini and Rhee (2001) the shift.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rulequeue.arithmetic import Array, Kind
+from rulequeue.errors import LimitError
+from rulequeue.queues.blocks import Blocks, split
+
+_MAX_ITERATIONS = 100  # each one doubles the number of levels that are accounted for
+
+
+class Rate(NamedTuple):
+    """R = `leaving @ sojourn`, and the rates `returning` of leaving a level upwards and coming back."""
+
+    leaving: Array
+    sojourn: Array
+    returning: Array
+    iterations: int
+    kind: Kind
+
+
+def float_rate(blocks: Blocks) -> Rate:
+    """R for blocks whose drift is downwards."""
+    down, local, up = blocks
+    up_leaving, up_entering = split(up, Kind.FLOAT)
+    down_leaving, down_entering = split(down, Kind.FLOAT)
+    p, q = len(up_entering), len(down_entering)
+    if p + q >= len(local):
+        steps = np.linalg.solve(-local, np.hstack([down, up]))
+        descent, iterations = _first_descent(*np.hsplit(steps, 2))
+        returning = up @ descent
+        sojourn = np.linalg.solve(-(local + returning).T, up_entering.T).T
+    else:
+        stay = np.linalg.solve(-local.T, np.vstack([up_entering, down_entering]).T).T
+        rising, falling = stay @ up_leaving, stay @ down_leaving
+        descent, iterations = _first_descent(
+            np.hstack([0 * rising, falling]), np.hstack([rising, 0 * falling])
+        )
+        back = descent[:p, p:]
+        returning = up_leaving @ (back @ down_entering)
+        after_return = np.linalg.solve(np.eye(q) - rising[p:] @ back, stay[p:])
+        sojourn = stay[:p] + rising[:p] @ back @ after_return
+    return Rate(up_leaving, np.maximum(sojourn, 0), returning, iterations, Kind.FLOAT)
+
+
+def _first_descent(down: Array, up: Array) -> tuple[Array, int]:
+    """G, the phase in which a walk with these steps first goes down a level: G = down + up G².
+
+    The shift moves G's eigenvalue 1 to 0, which keeps the convergence fast and the result accurate
+    as the load nears 1.
+    """
+    size = len(down)
+    unit = np.eye(size)
+    shift = np.tile(down.sum(axis=0) / down.sum(), (size, 1))
+    steps = np.linalg.solve(unit - up @ shift, np.hstack([down - down @ shift, up]))
+    lower, higher = np.hsplit(steps, 2)
+    descent, path = lower + shift, higher
+    for iteration in range(1, _MAX_ITERATIONS + 1):
+        staying = unit - lower @ higher - higher @ lower
+        steps = np.linalg.solve(staying, np.hstack([lower @ lower, higher @ higher]))
+        lower, higher = np.hsplit(steps, 2)
+        descent += path @ lower
+        path = path @ higher
+        if np.abs(path).sum(axis=1).max() * np.abs(lower).sum(axis=1).max() < 1e-17:
+            # The shift leaves rounding of either sign where G is 0. A plain step restores those
+            # entries, and the digits of the small ones.
+            descent[descent < 1e-15] = 0
+            for _ in range(2):
+                descent = down + up @ (descent @ descent)
+                descent = np.maximum(descent, 0) / descent.sum(axis=1, keepdims=True)
+            return descent, iteration
+    raise LimitError(
+        f"R did not converge in {_MAX_ITERATIONS} doublings: the chain is too close to unstable "
+        "for floats; lower the load"
+    )
