@@ -1,6 +1,7 @@
 """Keep stored values from being changed by whoever receives them."""
 
 import copy
+import operator
 from fractions import Fraction
 from typing import Any, NoReturn
 
@@ -10,6 +11,8 @@ from rulequeue.errors import ModelError
 
 IMMUTABLE = frozenset({int, float, bool, str, bytes, complex, Fraction, np.float64})
 
+_all_immutable = IMMUTABLE.issuperset
+
 # Results that nest their predecessors, as linked lists do, would cost quadratic time without this.
 _LEVELS = 4
 
@@ -18,28 +21,25 @@ def private_copy(value: Any, levels: int = _LEVELS) -> Any:
     """A copy of the lists, dicts, sets and arrays in a value; the value itself if it has none."""
     if type(value) in IMMUTABLE or not levels:
         return value
-    if isinstance(value, np.ndarray | set | bytearray):
-        return value.copy()
     if isinstance(value, dict):
-        clone = dict(value) if type(value) in (dict, _ReadOnlyDict) else copy.copy(value)
-        if not IMMUTABLE.issuperset(map(type, value.values())):
+        clone = dict(value) if type(value) in _DICTS else copy.copy(value)
+        if not _all_immutable(map(type, value.values())):
             for key, item in value.items():
                 clone[key] = private_copy(item, levels - 1)
         return clone
-    if isinstance(value, list | tuple):
-        if IMMUTABLE.issuperset(map(type, value)):
-            items = list(value)
-        else:
-            items = [private_copy(item, levels - 1) for item in value]
-        if type(value) in (list, _ReadOnlyList):
-            return items
-        if isinstance(value, list):
-            twin = copy.copy(value)
-            twin[:] = items
-            return twin
-        if any(a is not b for a, b in zip(items, value, strict=True)):
-            return getattr(value, "_make", tuple)(items)
-    elif getattr(value, "is_Matrix", False):
+    if isinstance(value, tuple):
+        if _all_immutable(map(type, value)):
+            return value
+        items = [private_copy(item, levels - 1) for item in value]
+        changed = any(map(operator.is_not, items, value))
+        return getattr(value, "_make", tuple)(items) if changed else value
+    if isinstance(value, list):
+        twin = list(value) if type(value) in _LISTS else copy.copy(value)
+        if not _all_immutable(map(type, value)):
+            twin[:] = [private_copy(item, levels - 1) for item in value]
+        return twin
+    # Arrays, sets, SymPy and sparse matrices, data frames: all are unhashable and can be copied.
+    if type(value).__hash__ is None and callable(getattr(type(value), "copy", None)):
         return value.copy()
     return value
 
@@ -80,3 +80,6 @@ class _ReadOnlyDict(dict[Any, Any]):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return dict, (dict(self),)
+
+
+_LISTS, _DICTS = (list, _ReadOnlyList), (dict, _ReadOnlyDict)

@@ -63,6 +63,7 @@ def rule(
         function: RuleFunction[Any] = RuleFunction(
             name, memo=memo, listable=listable, orderless=orderless
         )
+        function._defined_in(sys._getframe(2 if bare else 1))
         for attribute in ("__module__", "__qualname__", "__doc__"):
             setattr(function, attribute, getattr(body, attribute, name))
         return function._define(body, () if bare else patterns, named, when, place)

@@ -1,173 +1,167 @@
-"""Recursion deeper than Python's limit, and the limit that ends a runaway.
+"""Recursion deeper than Python's limit, and the checks that end a runaway.
 
-Every few levels, dispatch calls `deeper`. Once the Python stack has grown, `deeper` carries on in
-a new greenlet. All greenlets start from one shallow trampoline, so each has the whole recursion
-limit to itself, and no body is ever abandoned or run twice.
+Dispatch counts down the levels for which it has room, and calls `deeper` when there is none. That
+looks at the depth, for a cycle and at the stack, and carries on in a new segment if need be.
 """
 
 from __future__ import annotations
 
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from fractions import Fraction
 from types import FrameType
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from greenlet import getcurrent
 
 from rulequeue.arithmetic import is_sympy, read_count
-from rulequeue.engine.dependencies import local, running
+from rulequeue.engine.dependencies import evaluation, new_evaluation
 from rulequeue.engine.keys import Arguments
 from rulequeue.engine.param import Param
+from rulequeue.engine.segments import MOST_FRAMES, in_new_segment, is_taller
 
-_STRIDE = 12  # levels between two looks at the stack
-_MOST_FRAMES = 240  # in one greenlet; keeps the C stack small whatever the recursion limit is
+if TYPE_CHECKING:
+    from rulequeue.engine.memo import Memo
 
-depth_limit: Param[int] = Param(400_000)
+# Levels between two looks: on the caller's own stack, and then the fewer, the more frames a level
+# takes and the less room a segment has.
+_FIRST, _LONG, _SHORT, _SHORTEST = 16, 36, 12, 2
+_FEW_FRAMES = 5  # to a level; more count towards the limit
+_WEIGHED_FROM = 100  # levels; until then no arguments of any likely size add up to much
+
+
+class _DepthLimit(Param[int]):
+    first_room: int
+
+    def _checked(self, value: int) -> int:
+        return read_count(value, "depth_limit", minimum=1)
+
+    def _store(self, value: int) -> None:
+        self._value, self.first_room = value, min(_FIRST, value)
+
+    def __reduce__(self) -> str:
+        return "depth_limit"
+
+
+LIMIT = _DepthLimit(400_000)
+
+depth_limit: Param[int] = LIMIT
 """How deep rule functions may call each other before `RunawayRecursionError`.
 
-A level whose arguments are large, or are changing SymPy expressions, counts as several.
+A level counts as several if its arguments are large or are changing SymPy expressions, or if it
+passes through many plain functions.
 """
 
 
 class Descent:
-    """One outermost call and everything under it."""
+    """A call that has left the caller's stack, and everything under it."""
+
+    __slots__ = ("open", "place", "segments")
 
     def __init__(self) -> None:
-        self.limit = read_count(depth_limit._value, "depth_limit", minimum=1)
-        self.frames = min(_MOST_FRAMES, sys.getrecursionlimit() // 4)
-        self.depth = 0.0
-        self.sample: Arguments = ()
+        self.place: tuple[int, int, Arguments] = (LIMIT.first_room, 0, ())
+        """At the next look: the depth, the levels in the segment, and the last look's arguments."""
         self.segments: list[Any] = []
-        """The trampoline's greenlet and those that it started, outermost first."""
-        self.suspects: set[Any] = set()
-        """Calls that were found unfinished, perhaps only because another thread has them."""
+        self.open: set[tuple[Memo, Hashable]] = set()
+        """The unfinished calls that were looked at. A cycle comes back to one of them."""
 
 
-def deeper(run: Callable[..., Any], inputs: Arguments, arguments: Arguments, refuse: Any) -> Any:
-    """Give `run(*inputs)` room for more levels. `refuse(limit)` makes the error past the limit."""
-    state = local.state
+def deeper(
+    run: Callable[..., Any], inputs: Arguments, memo: Memo, key: Hashable, arguments: Arguments
+) -> Any:
+    """Give `run(*inputs)`, which makes the call of `memo` on `arguments`, room for more levels."""
+    state = evaluation.get()
     descent = state.descent
-    if descent is None:
-        return _outermost(run, inputs)
-    depth, sample = descent.depth, descent.sample
-    if depth >= descent.limit:
-        raise refuse(descent.limit)
-    try:
-        state.room = levels = int(min(_STRIDE, descent.limit - depth)) or 1
-        descent.depth += levels * _weight(arguments, sample)
-        descent.sample = arguments
+    # A body may have handed its context to another thread, which needs segments of its own.
+    if descent is None or (descent.segments and descent.segments[-1] is not getcurrent()):
         try:
-            sys._getframe(descent.frames if descent.segments else descent.frames // 2)
-        except ValueError:
-            pass
+            evaluation.set(new_evaluation(state.current, 0, Descent()))
+            return deeper(run, inputs, memo, key, arguments)
+        finally:
+            evaluation.set(state)
+    segments, call = descent.segments, (memo, key)
+    depth, levels, sample = place = descent.place
+    left = LIMIT._value - depth
+    if left <= 0 or call in descent.open:
+        raise memo.refusal(key, arguments, LIMIT._value)
+    if not segments:
+        room, full = _SHORTEST if is_taller(MOST_FRAMES) else _SHORT, True
+    else:
+        capacity, few = segments[-1].capacity, _FEW_FRAMES * levels
+        light = few >= MOST_FRAMES or not is_taller(few)
+        full = (few >= capacity or not light) and is_taller(capacity)
+        if light:
+            room = _LONG if capacity > MOST_FRAMES // 2 else _SHORT
         else:
-            return _in_new_greenlet(descent, run, inputs)
-        return run(*inputs)
-    finally:
-        state.room = 0
-        descent.depth, descent.sample = depth, sample
-
-
-def frames() -> Iterator[FrameType]:
-    """The frames of this thread, innermost first, through every suspended greenlet."""
-    descent = local.state.descent
-    waiting = descent.segments[-2::-1] if descent else []
-    for start in [sys._getframe(1), *(segment.gr_frame for segment in waiting)]:
-        frame: FrameType | None = start
-        while frame is not None:
-            yield frame
-            frame = frame.f_back
-
-
-def _outermost(run: Callable[..., Any], inputs: Arguments) -> Any:
-    state = local.state
-    descent = Descent()
+            room = max(_SHORTEST, min(_SHORT, levels // 2))
+            depth += MOST_FRAMES // _FEW_FRAMES - levels if full else 0
+    if room > left:
+        room = left
+    depth += room * _weight(arguments, sample) if depth > _WEIGHED_FROM else room
     try:
-        running.add(descent)
-        state.descent = descent
-        descent.depth = state.room = min(_STRIDE, descent.limit)
-        return run(*inputs)
+        if key is not None:
+            descent.open.add(call)
+        descent.place = depth, room if full else levels + room, arguments
+        state.room = room
+        return in_new_segment(segments, run, inputs) if full else run(*inputs)
     finally:
-        state.room, state.descent = 0, None
-        running.discard(descent)
+        state.room, descent.place = 0, place
+        descent.open.discard(call)
 
 
-def _weight(arguments: Arguments, before: Arguments) -> float:
+def frames_by_segment() -> list[Iterator[FrameType]]:
+    """The frames of this evaluation, innermost first, through every suspended segment."""
+    descent = evaluation.get().descent
+    waiting = descent.segments[-2::-1] if descent else []
+    return [_outwards(sys._getframe(1)), *map(_suspended, waiting)]
+
+
+def is_resumed(frame: FrameType) -> bool:
+    """Whether `deeper` made the call that runs in this frame."""
+    return frame.f_back is not None and frame.f_back.f_code.co_name in ("deeper", "_serve")
+
+
+def _suspended(segment: Any) -> Iterator[FrameType]:
+    yield from _outwards(segment.gr_frame)
+
+
+def _outwards(frame: FrameType | None) -> Iterator[FrameType]:
+    while frame is not None:
+        yield frame
+        frame = frame.f_back
+
+
+def _weight(arguments: Arguments, before: Arguments) -> int:
     """How many levels one call counts as, so that the limit bounds time and memory too."""
-    weight = 1.0
+    weight = 1
     for value in arguments:
         if type(value) is int:
             weight += value.bit_length() // 8192
-        elif is_sympy(value):
-            if not value.is_Atom and not any(value is earlier for earlier in before):
-                weight += 40
-        else:
-            weight += _size(value, 3) // 64
+        elif type(value) is not float:
+            # What is passed along unchanged takes no more memory, unless each key copies it.
+            passed_on = id(value) in map(id, before)
+            if is_sympy(value):
+                weight += 0 if passed_on or value.is_Atom else 40
+            elif not (passed_on and isinstance(value, str | bytes)):
+                weight += _size(value, 3) // 64
     return weight
 
 
 def _size(value: Any, levels: int) -> int:
-    """A rough count of machine words, from the first item at each level."""
-    if isinstance(value, np.ndarray):
-        return value.size // 2
+    """A rough count of machine words, from the last item of each collection."""
+    if isinstance(value, int):
+        return value.bit_length() // 128
     if isinstance(value, list | tuple | set | frozenset | dict):
-        first = next(iter(value), 0)
-        return len(value) * (1 + (_size(first, levels - 1) if levels else 0))
+        item = value[-1] if value and isinstance(value, list | tuple) else next(iter(value), 0)
+        return len(value) * (1 + (_size(item, levels - 1) if levels else 0))
     if isinstance(value, str | bytes):
         return len(value) // 16
-    if isinstance(value, int | Fraction):
-        return (value.numerator.bit_length() + value.denominator.bit_length()) // 128
-    return 2
-
-
-def _in_new_greenlet(descent: Descent, run: Callable[..., Any], inputs: Arguments) -> Any:
-    if descent.segments:
-        return descent.segments[0].switch(run, inputs)[0]
-    try:
-        return _trampoline(descent.segments, run, inputs)
-    finally:
-        descent.segments.clear()
-
-
-def _trampoline(segments: list[Any], run: Callable[..., Any], inputs: Arguments) -> Any:
-    """Run segments until the first ends. One that switches here asks for a new one."""
-    from greenlet import getcurrent, greenlet
-
-    segments.append(getcurrent())
-    context = segments[0].gr_context
-    request: Any = (run, inputs)
-    value: Any = None
-    error: BaseException | None = None
-    origin = None
-    while True:
-        try:
-            while request is not None or len(segments) > 1:
-                if request is not None:
-                    (run, inputs), request = request, None
-                    segment = greenlet(run)
-                    segment.gr_context = context  # decimal's and NumPy's settings
-                    segments.append(segment)
-                    value = segment.switch(*inputs)
-                elif segments[-1].dead:
-                    segments.pop()
-                    continue
-                elif error is None:
-                    value = segments[-1].switch((value,))
-                else:
-                    # The traceback keeps the innermost segment, not every level between.
-                    value = segments[-1].throw(type(error), error, origin)
-                error = None
-                if not segments[-1].dead:
-                    request = value
-            break
-        except BaseException as caught:  # from a segment, or an interrupt of this loop
-            if caught is not error:
-                error, origin = caught, caught.__traceback__
-            request = None
-    if error is None:
-        return value
-    try:
-        raise error.with_traceback(origin)
-    finally:
-        error = origin = None
+    if isinstance(value, np.ndarray):
+        return value.size * 4 if value.dtype.hasobject else value.size // 2
+    if isinstance(value, Fraction):
+        return 4 + (value.numerator.bit_length() + value.denominator.bit_length()) // 32
+    if is_sympy(value) and not value.is_Atom:
+        return 40 * 64
+    names: Iterable[str] = getattr(type(value), "__dataclass_fields__", ()) if levels else ()
+    return 2 + sum(2 + _size(getattr(value, name, 0), levels - 1) for name in names)

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from collections import deque
-from collections.abc import Hashable, Iterator
-from itertools import islice
+from collections.abc import Hashable, Iterable, Iterator
+from itertools import islice, takewhile
+from types import FrameType
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from rulequeue.engine.depth import frames
-from rulequeue.engine.dispatch import FILE, PREFIX
+from rulequeue.engine.chain import PREFIX
+from rulequeue.engine.dependencies import evaluation
+from rulequeue.engine.depth import frames_by_segment, is_resumed
+from rulequeue.engine.dispatch import FILE
 from rulequeue.engine.keys import Arguments, holds_symbol
 from rulequeue.engine.matching import match_one
-from rulequeue.engine.patterns import Literal, is_constant
+from rulequeue.engine.patterns import Literal, constant_value, is_constant
 from rulequeue.engine.rules import Rule
 from rulequeue.engine.text import call_text, test_text, value_text
 from rulequeue.errors import NoRuleError, RunawayRecursionError
@@ -19,8 +21,10 @@ from rulequeue.errors import NoRuleError, RunawayRecursionError
 if TYPE_CHECKING:
     from rulequeue.engine.memo import Memo
 
+_ROOM = PREFIX + "room"
 _SHOWN = 4
-_SEARCHED = 2000  # rules or calls looked through for a message
+_SEARCHED = 2000  # rules looked through for a message
+_RECENT = 64  # calls; more than lie between two looks at the depth
 
 
 class Failure(NamedTuple):
@@ -28,10 +32,12 @@ class Failure(NamedTuple):
     reason: str
 
 
-class _Call(NamedTuple):
+class Call(NamedTuple):
     memo: Memo
     key: Hashable
     arguments: Arguments
+    looked_at: bool = False
+    """Whether it was made by `deeper`."""
 
     def __str__(self) -> str:
         return call_text(self.memo.name, self.arguments)
@@ -91,13 +97,30 @@ def unbound(memo: Memo, arguments: Arguments, named: dict[str, Any]) -> NoRuleEr
     )
 
 
-def check_cycle(memo: Memo, key: Hashable, arguments: Arguments) -> None:
-    """Raise if this thread is already evaluating the call."""
-    path = [_Call(memo, key, arguments)]
-    for call in _calls():
-        path.append(call)
-        if call.memo is memo and call.key == key:
-            raise cycle([str(step) for step in _ends(path[::-1])])
+def refusal(call: Call, limit: int) -> RunawayRecursionError:
+    """The error for a call that is past the depth limit, or is already unfinished."""
+    recent = [call, *islice(_calls(frames_by_segment()), _RECENT)]
+    # Of the recent calls, each that was looked at is open. If more are, they have come round.
+    looked_at = evaluation.get().descent.open
+    again = [c for c in recent if c[:2] in looked_at and not c.looked_at]
+    path = _cycle_through(call) if again else []
+    return cycle(path) if path else _runaway(recent[: _SHOWN + 1][::-1], limit)
+
+
+def _cycle_through(last: Call) -> list[str]:
+    """The cycle that ends in this call, from the call that entered it."""
+    calls = _calls(frames_by_segment())
+    ring = [last]
+    for entry in calls:
+        if entry[:2] == last[:2]:
+            break
+        ring.append(entry)
+    else:
+        return []
+    ring.reverse()
+    places = {member[:2]: index for index, member in enumerate(ring)}
+    start = places[[entry, *takewhile(lambda outer: outer[:2] in places, calls)][-1][:2]]
+    return [str(step) for step in _ends(ring[start:] + ring[: start + 1])]
 
 
 def cycle(path: list[str]) -> RunawayRecursionError:
@@ -107,10 +130,8 @@ def cycle(path: list[str]) -> RunawayRecursionError:
     )
 
 
-def runaway(memo: Memo, arguments: Arguments, limit: int) -> RunawayRecursionError:
-    stack = _calls()
-    last = [_Call(memo, None, arguments), *islice(stack, _SHOWN)][::-1]
-    first = [*reversed(deque(stack, maxlen=_SEARCHED)), *last]
+def _runaway(last: list[Call], limit: int) -> RunawayRecursionError:
+    first = [*list(_calls(frames_by_segment()[-4:]))[::-1], *last]
     lines = [
         f"{first[0]} recursed past the depth limit of {limit:,}. The last calls:",
         "  ... → " + " → ".join(map(str, last)),
@@ -122,7 +143,7 @@ def runaway(memo: Memo, arguments: Arguments, limit: int) -> RunawayRecursionErr
             lines += [f"Base cases that {call} missed:", *missed]
         elif not stops:
             lines.append(f"{call.memo.name} has no base case.")
-    lines += islice(filter(None, map(_shadowed, first)), 1)
+    lines += islice(filter(None, map(_shadowed, [*first, *_on_base_cases(last)])), 1)
     lines.append(
         "If the recursion does end, raise rulequeue.depth_limit.value, or use compiled(). "
         "Calls with large or symbolic arguments count as several levels."
@@ -135,12 +156,23 @@ def _may_stop(rule: Rule) -> bool:
     return literal or rule.body is None or rule.guard is not None
 
 
-def _shadowed(call: _Call) -> str | None:
+def _on_base_cases(calls: list[Call]) -> Iterator[Call]:
+    """The calls as they would have been on passing each base case."""
+    for call in calls:
+        for rule in call.memo.base.ordered:
+            if len(rule.patterns) == len(call.arguments) and any(map(is_constant, rule.patterns)):
+                pairs = zip(rule.patterns, call.arguments, strict=True)
+                moved = tuple(constant_value(p) if is_constant(p) else v for p, v in pairs)
+                if list(map(type, moved)) == list(map(type, call.arguments)):
+                    yield Call(call.memo, None, moved)
+
+
+def _shadowed(call: Call) -> str | None:
     base = call.memo.base
-    found = base.select(call.memo.instance, call.arguments)
-    if found is None or found[0].is_fact:
+    applying = (r for r in base.ordered if _quiet_failure(call.memo, r, call.arguments) is None)
+    fired = None if base.fact(call.arguments) else next(applying, None)
+    if fired is None or fired.body is None:
         return None
-    fired = found[0]
     for rule in base.ordered[base.ordered.index(fired) + 1 :]:
         narrower = _may_stop(rule) and not rule.contains(fired, base.orderless)
         if narrower and _quiet_failure(call.memo, rule, call.arguments) is None:
@@ -166,17 +198,19 @@ def _nearest(memo: Memo, rules: list[Rule], arguments: Arguments) -> list[str]:
     return [f"  {rule} ({rule.place}): {why.reason}" for rule, why in failed[:_SHOWN]]
 
 
-def _ends(path: list[_Call]) -> list[Any]:
+def _ends(path: list[Call]) -> list[Any]:
     return list(path) if len(path) <= 12 else [*path[:6], "...", *path[-6:]]
 
 
-def _calls() -> Iterator[_Call]:
-    """The calls whose bodies are running in this thread, innermost first."""
-    for frame in frames():
-        if frame.f_code.co_filename == FILE:
-            variables = frame.f_locals
-            if PREFIX + "caller" in variables:
-                key = variables[PREFIX + "key"]
-                inline = key if isinstance(key, tuple) else (key,)
-                arguments = variables.get(PREFIX + "arguments", inline)
-                yield _Call(frame.f_globals[PREFIX + "owner"], key, arguments)
+def _calls(segments: Iterable[Iterable[FrameType]]) -> Iterator[Call]:
+    """The calls whose bodies are running in these frames."""
+    for frames in segments:
+        for frame in frames:
+            if frame.f_code.co_filename == FILE and (variables := frame.f_locals).get(_ROOM):
+                memo = frame.f_globals[PREFIX + "owner"]
+                arguments = variables.get(PREFIX + "arguments")
+                if arguments is None:
+                    names = memo.dispatch.names[: memo.dispatch.arity]
+                    arguments = tuple(variables[name] for name in names)
+                key = variables.get(PREFIX + "key") or memo.key(arguments)
+                yield Call(memo, key, arguments, is_resumed(frame))

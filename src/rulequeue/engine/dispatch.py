@@ -1,253 +1,191 @@
 """Generate the dispatch of one rule base: the memo, then its rules as a chain of tests.
 
-Two functions come from one template. `call` takes the user's call, and has the whole path inline
-for integer arguments of the main arity. `general` takes any arguments once `Memo.route` has bound
-and keyed them. Names that start with `$` get a prefix, so that no user's parameter hides them.
+Two functions come from one template. `call` takes the user's call. It has the whole path inline
+for the main arity, once for integers and once for any values. `general` takes the other calls once
+`Memo.route` has bound and keyed them. Names that start with `$` get a prefix, so that no user's
+parameter hides them. Each bytecode here is a measurable part of the cost of a call.
 """
 
 import keyword
-import textwrap
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import lru_cache
+from textwrap import indent
 from types import CodeType
-from typing import Any
 
-from rulequeue.engine.copies import IMMUTABLE
-from rulequeue.engine.patterns import ANY, Literal, OfType, OneOf, Pattern
+from rulequeue.engine.chain import PREFIX, Constants, chain, tuple_text
 from rulequeue.engine.rulebase import RuleBase
-from rulequeue.engine.rules import Rule
 
-PREFIX = "_rq_"
 FILE = "<rule dispatch>"
 
-# `None` in the memo marks a call that is unfinished, or whose value is kept aside as a copy.
-_RECALL = """\
-$value = $get({key})
-if $value is not None:
-    $hits += 1.0
-    return $value
-$key = {key}
-if $key in $memo:
-    $value = $recall($key, {arguments})
-    if $value is not $MISSING:
-        $hits += 1.0
-        return $value
+# The counts are floats, because adding to one allocates nothing. A miss that is stored is counted
+# by its entry, so `$unstored` counts only the others.
+_FUNCTION = """\
+def outer():
+    $hits = $unstored = 0.0
+    def dispatch({parameters}):
+        nonlocal $hits, $unstored
+{body}
 """
 
-_EVALUATE = """\
-$state = $local.state
-$room = $state.room
-if not $room:
-    return $deeper({again})
-$caller = $state.current
-$misses += 1.0
+_HELD = """\
+if {reader} not in $dependents and $held():
+    return $route({arguments}, None)
+"""
+_READER = "$running and $evaluation().current"
+
+_KEY = """\
 try:
+    $key = {key}
+    $value = $get($key)
+except $UNKEYED:
+    $value = $key = None
+if $key is None:
+    return $route({arguments}, None)
+"""
+
+_RECALL = """\
+if $value is not None:
+{on_hit}    $hits += 1.0
+    return $value
+$state = $evaluation()
+$caller = $state.current
+{on_miss}if $aside:
+    $value = $aside.get({key}, $MISSING)
+    if $value is not $MISSING:
+        $hits += 1.0
+        return $copy($value)
+"""
+_RECALL_KEYED = _RECALL.format(key="$key", on_hit="", on_miss="")
+_UNMEMOIZED = "$state = $evaluation()\n$caller = $state.current\n"
+
+# Python handles a signal only at a call or a loop, so the first lines of `finally` always run.
+_EVALUATE = """\
+$room = $state.room
+try:
+    if not $room:
+        if $caller is not None:
+            return $deeper($again, {inputs}, $owner, {key}, {arguments})
+        $state = $Evaluation()
+        $state.descent = None
+        $room = $limit.first_room
+        $running.add($state)
+        $set_evaluation($state)
     $state.room = $room - 1
     $state.current = $node
-    {mark}
-    while True:
+    try:
+        while True:
 {chain}
-        $value = $unmatched({arguments})
-        break
-except $BaseException:
-    {unmark}
-    raise
+            $value = $owner.unmatched({arguments})
+            break
+    except $BaseException:
+        $unstored += 1.0
+        raise
 finally:
     $state.room = $room
     $state.current = $caller
+    if $caller is None:
+        $state.room = 0
+        try:
+            $set_evaluation($IDLE)
+        finally:
+            $running.discard($state)
 """
 
 _KEEP = """\
-if $type($value) in $IMMUTABLE:
-    $memo[$key] = $value
+if $value.__class__ in $IMMUTABLE:
+    $memo[{key}] = $value
     return $value
-return $keep($key, $value)
-"""
-
-_SOURCE = """\
-def outer():
-    $hits = $misses = 0.0  # floats, because adding to one allocates nothing
-    def call({parameters}):
-        nonlocal $hits, $misses
-        if {integers}:
-            if $running and $local.state.current not in $dependents and $held():
-                return $route({arguments}, None)
-{inline}
-        return $gather({arguments_given}, $rest, {named})
-    def general($arguments, $given):
-        nonlocal $hits, $misses
-{general}
-"""
-
-_GUARD = """\
-try:
-    $true = {call}
-except $TypeError as $error:
-    if not $is_undecided($error):
-        raise
-    $true = False
-if $true is True or $true is not False and $passes($same, $true):
+return $owner.keep({key}, $value)
 """
 
 
-@dataclass
+@dataclass(frozen=True)
 class Dispatch:
-    """The generated code of one edition of a rule base, and the constants that it reads."""
+    """One generated function, its parameters, and the constants that it reads."""
 
-    call: CodeType = field(init=False)
-    general: CodeType = field(init=False)
-    names: tuple[str, ...] = ()
-    constants: dict[str, Any] = field(default_factory=dict)
-    methods: dict[str, Any] = field(default_factory=dict)
-    """Bodies that must be bound to the instance."""
-
-    def constant(self, value: Any, bound: bool = False) -> str:
-        name = f"c{len(self.constants) + len(self.methods)}"
-        (self.methods if bound else self.constants)[PREFIX + name] = value
-        return "$" + name
+    code: CodeType
+    names: tuple[str, ...]
+    arity: int
+    constants: Constants
 
 
-def generate(base: RuleBase, memoize: bool) -> Dispatch:
-    dispatch = Dispatch()
+def generate_call(base: RuleBase, memoize: bool, listable: bool) -> Dispatch:
     signatures = base.signatures
     first = next(iter(base), None)
     arity = len(signatures[0].names) if signatures else len(first.patterns) if first else 0
-    names = _keyword_names(base)
-    by_name = names is not None
-    dispatch.names = names = names or tuple(f"{PREFIX}{i}" for i in range(arity))
-    used = names[:arity]
+    keywords = _keyword_names(base)
+    names = keywords or tuple(f"{PREFIX}{i}" for i in range(arity))
+    used, constants = names[:arity], Constants()
+    arguments = tuple_text(used)
     parameters = [f"{name}=$MISSING" for name in names]
-    parameters += ["*$rest"] if by_name else [*["/"] * bool(names), "*$rest", "**$named"]
-    integers = [f"$type({name}) is $int" for name in used]
-    integers += [f"{name} is $MISSING" for name in names[arity:]]
-    integers += ["not $rest"] if by_name else ["not $rest", "not $named"]
-    if base.orderless or any(signature.missing(arity) for signature in signatures):
-        integers = ["False"]
+    parameters += ["*$rest"] if keywords else [*["/"] * bool(names), "*$rest", "**$named"]
+    nothing_else = [f"{name} is $MISSING" for name in names[arity:]]
+    nothing_else += ["not $rest"] if keywords else ["not $rest", "not $named"]
+    body = ""
+    if not base.orderless and not any(signature.missing(arity) for signature in signatures):
+        key = used[0] if arity == 1 else arguments
+        held = _HELD.format(reader=_READER, arguments=arguments)
+        if memoize:  # the memo comes first, so that a miss fetches the evaluation only once
+            path = f"$value = $get({key})\n" + _RECALL.format(
+                key=key,
+                on_hit=indent(held, "    "),
+                on_miss=_HELD.format(reader="$caller", arguments=arguments),
+            )
+        else:
+            path = held + _UNMEMOIZED
+        path += _evaluate(chain(constants, base, used, True), memoize, key, arguments, arguments)
+        body += _only_if([*(f"{name}.__class__ is $int" for name in used), *nothing_else], path)
+        if used and not listable:
+            parts = [f"{n} if $type({n}) in $OWN_KEY else $memo_key({n}, True)" for n in used]
+            keyed = _KEY.format(key=tuple_text(parts), arguments=arguments) + _RECALL_KEYED
+            tests = chain(constants, base, used, False)
+            path = held + (keyed if memoize else _UNMEMOIZED)
+            path += _evaluate(tests, memoize, "$key", arguments, arguments)
+            given = [f"{name} is not $MISSING" for name in used]
+            given += [] if memoize else [f"$is_ready({arguments})"]
+            body += _only_if([*given, *nothing_else], path)
+    body += f"return $owner.gather({tuple_text(names)}, $rest, {'None' if keywords else '$named'})"
+    return Dispatch(_compile(", ".join(parameters), body), names, arity, constants)
 
-    arguments = _tuple(used)
-    key = used[0] if arity == 1 else arguments
-    chain = _chain(dispatch, base, used)
-    inline = _body(chain, memoize, key, arguments, f"$call, {arguments}, {arguments}")
-    chain = _chain(dispatch, base, None)
-    general = _body(
-        chain, memoize, "$given", "$arguments", "$general, ($arguments, $given), $arguments"
-    )
-    source = _SOURCE.format(
-        parameters=", ".join(parameters),
-        integers=" and ".join(integers),
+
+def generate_general(base: RuleBase, memoize: bool) -> Dispatch:
+    constants = Constants()
+    tests = chain(constants, base, None, False)
+    body = "$value = $get($key)\n" + _RECALL_KEYED if memoize else _UNMEMOIZED
+    body += _evaluate(tests, memoize, "$key", "($arguments, $key)", "$arguments")
+    return Dispatch(_compile("$arguments, $key", body), (), 0, constants)
+
+
+def _only_if(conditions: list[str], block: str) -> str:
+    return f"if {' and '.join(conditions)}:\n{indent(block, '    ')}"
+
+
+def _evaluate(tests: str, memoize: bool, key: str, inputs: str, arguments: str) -> str:
+    evaluate = _EVALUATE.format(
+        inputs=inputs,
+        key=key if memoize else None,
         arguments=arguments,
-        arguments_given=_tuple(names),
-        named="None" if by_name else "$named",
-        inline=textwrap.indent(inline, " " * 12),
-        general=textwrap.indent(general, " " * 8),
+        chain=indent(tests, " " * 12),
     )
-    dispatch.call, dispatch.general = _compile(source.replace("$", PREFIX))
-    return dispatch
+    if not memoize:
+        return evaluate + "$unstored += 1.0\nreturn $value\n"
+    return evaluate + _KEEP.format(key=key)
 
 
 @lru_cache(maxsize=256)
-def _compile(source: str) -> list[CodeType]:
-    def functions(code: CodeType) -> list[CodeType]:
-        return [constant for constant in code.co_consts if isinstance(constant, CodeType)]
+def _compile(parameters: str, body: str) -> CodeType:
+    def inner(code: CodeType) -> CodeType:
+        return next(constant for constant in code.co_consts if isinstance(constant, CodeType))
 
-    return functions(functions(compile(source, FILE, "exec"))[0])
+    source = _FUNCTION.format(parameters=parameters, body=indent(body, " " * 8))
+    return inner(inner(compile(source.replace("$", PREFIX), FILE, "exec")))
 
 
-def _keyword_names(base: RuleBase) -> tuple[str, ...] | None:
+def _keyword_names(base: RuleBase) -> tuple[str, ...]:
     """Parameter names that all bodies agree on, so that Python itself can bind keywords."""
     rows = [signature.names for signature in base.signatures]
     longest = max(rows, key=len, default=())
     agree = all(
         a == b or a.startswith("_") for row in rows for a, b in zip(row, longest, strict=False)
     )
-    return longest if longest and agree and not any(map(keyword.iskeyword, longest)) else None
-
-
-def _tuple(names: tuple[str, ...]) -> str:
-    return f"({''.join(f'{name}, ' for name in names)})"
-
-
-def _body(chain: str, memoize: bool, key: str, arguments: str, again: str) -> str:
-    evaluate = _EVALUATE.format(
-        again=again + f", $refuse({arguments})",
-        mark="$memo[$key] = None" if memoize else "pass",
-        unmark="$memo.pop($key, None)" if memoize else "pass",
-        chain=textwrap.indent(chain, " " * 8),
-        arguments=arguments,
-    )
-    if not memoize:
-        return f"$key = {key}\n{evaluate}return $value\n"
-    return _RECALL.format(key=key, arguments=arguments) + evaluate + _KEEP
-
-
-def _chain(dispatch: Dispatch, base: RuleBase, integers: tuple[str, ...] | None) -> str:
-    """The tests of all rules, for the named integer arguments or for any `$arguments`."""
-    arguments = "$arguments" if integers is None else _tuple(integers)
-    lines = []
-    if base.facts:
-        find = f"{dispatch.constant(base.fact)}({arguments})"
-        if integers is None:
-            lines += [f"$found = {find}", "if $found is not None:"]
-            lines += ["    $value = $found[0].fire($instance, $found[1])", "    break"]
-        else:
-            lines += [f"if {arguments} in {(facts := dispatch.constant(base.facts))}:"]
-            lines += [f"    $value = {facts}[{arguments}].fire($instance, ({arguments}, {{}}))"]
-            lines += ["    break"]
-    for rule in base.ordered:
-        if integers is not None and not rule.span[0] <= len(integers) <= rule.span[1]:
-            continue
-        if base.orderless or not _is_simple(rule):
-            name = dispatch.constant(rule)
-            lines += [f"$found = {name}.match($instance, {arguments}, {base.orderless})"]
-            lines += ["if $found is not None:", f"    $value = {name}.fire($instance, $found)"]
-            lines += ["    break"]
-        else:
-            lines += _inline(dispatch, rule, integers)
-    return "\n".join(lines)
-
-
-def _is_simple(rule: Rule) -> bool:
-    feeds = rule.guard.feeds if rule.guard else ()
-    return all(pattern.plain for pattern in rule.patterns) and all(
-        keyword is None and source in ("argument", "self") for keyword, source, _ in feeds
-    )
-
-
-def _inline(dispatch: Dispatch, rule: Rule, integers: tuple[str, ...] | None) -> list[str]:
-    count = len(rule.patterns)
-    values = integers or tuple(f"$arguments[{i}]" for i in range(count))
-    tests = [f"$len($arguments) == {count}"] if integers is None else []
-    for pattern, value in zip(rule.patterns, values, strict=True):
-        tests.append(_test(dispatch, pattern, value, integers is not None))
-    if "False" in tests:
-        return []
-    if rule.body is not None:
-        result = f"{dispatch.constant(rule.body, rule.signature.takes_self)}({', '.join(values)})"
-    elif type(rule.value) in IMMUTABLE:
-        result = dispatch.constant(rule.value)
-    else:
-        result = f"{dispatch.constant(rule)}.fire(None, None)"
-    block = f"$value = {result}\nbreak"
-    if rule.guard is not None:
-        fed = ["$instance" if source == "self" else values[i] for _, source, i in rule.guard.feeds]
-        call = f"{dispatch.constant(rule.guard.test)}({', '.join(fed)})"
-        block = _GUARD.format(call=call) + textwrap.indent(block, "    ")
-    condition = " and ".join(test for test in tests if test != "True") or "True"
-    return [f"if {condition}:", textwrap.indent(block, "    ")]
-
-
-def _test(dispatch: Dispatch, pattern: Pattern, value: str, is_integer: bool) -> str:
-    if pattern is ANY:
-        return "True"
-    if is_integer and isinstance(pattern, Literal):
-        if type(pattern.key) is not int:
-            return "False"
-        small = abs(pattern.key) < 10**9
-        return f"{value} == {pattern.key if small else dispatch.constant(pattern.key)}"
-    if is_integer and isinstance(pattern, OfType) and type(pattern.kind) is type:
-        return str(pattern.accepts(0))
-    if isinstance(pattern, OfType) and pattern.kind not in (int, float, bool):
-        return f"$isinstance({value}, {dispatch.constant(pattern.kind)})"
-    if isinstance(pattern, OneOf):
-        return f"({' or '.join(_test(dispatch, p, value, is_integer) for p in pattern.parts)})"
-    return f"{dispatch.constant(pattern.accepts)}({value})"
+    return longest if agree and not any(map(keyword.iskeyword, longest)) else ()

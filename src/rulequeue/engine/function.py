@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import copy
+import functools
 import inspect
 import sys
 from collections.abc import Callable
 from types import FrameType, FunctionType
 from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar, overload
+from weakref import WeakKeyDictionary
 
 from rulequeue.engine import inspection, methods, pickling
 from rulequeue.engine.copies import private_copy
@@ -42,12 +45,16 @@ class RuleFunction(Generic[R]):
         def __call__(self, *arguments: Any, **named: Any) -> R: ...
 
     def __init__(
-        self, name: str, *, memo: bool = True, listable: bool = False, orderless: bool = False
+        self: RuleFunction[Any],
+        name: str,
+        *,
+        memo: bool = True,
+        listable: bool = False,
+        orderless: bool = False,
     ) -> None:
         if not isinstance(name, str):
             raise DefinitionError(f"RuleFunction takes a name, not {name!r}; decorate with @rule")
         self.__name__ = self.__qualname__ = name
-        self.__module__ = sys._getframe(1).f_globals.get("__name__", "__main__")
         self.__doc__ = None
         self._memoize, self._listable = bool(memo), bool(listable)
         self._own = RuleBase(bool(orderless))
@@ -61,7 +68,9 @@ class RuleFunction(Generic[R]):
         self._head: Any = None
         self._definitions = Node()
         self._current: Memo | None = None
+        self._heirs: WeakKeyDictionary[type, Node] | None = None
         self._enter_through(self._start)
+        self._defined_in(sys._getframe(1))
 
     @overload
     def rule(self, body: FunctionType, /) -> Self: ...
@@ -85,18 +94,21 @@ class RuleFunction(Generic[R]):
         methods.edit_target(self, frame)._add(self._constant_rule(patterns, value, frame))
 
     def __delitem__(self, patterns: Any) -> None:
+        """Remove the unguarded rule with these patterns, or any rule taken from `rules`."""
         frame = sys._getframe(1)
-        like, target = self._constant_rule(patterns, None, frame), methods.edit_target(self, frame)
+        like = patterns if type(patterns) is Rule else self._constant_rule(patterns, None, frame)
+        target = methods.edit_target(self, frame)
         with lock:
             if target._rule_base().find(like) is None:
                 raise _NoSuchRuleError(
-                    f"{str(like).removesuffix(' = None')} is not an unguarded rule of "
-                    f"{self.__name__}; print({self.__name__}) lists its rules"
+                    f"{self.__name__} has no rule {str(like).removesuffix(' = None')}; "
+                    f"print({self.__name__}) lists its rules, and a guarded one is removed "
+                    f"with del {self.__name__}[{self.__name__}.rules[i]]"
                 )
+            target._definitions.changing()
             target._own.remove(like)
             if target._parent is not None:
                 target._removed.append(like)
-            target._changed()
 
     @property
     def rules(self) -> list[Rule]:
@@ -105,6 +117,8 @@ class RuleFunction(Generic[R]):
 
     def explain(self, /, *arguments: Any, **named: Any) -> inspection.Explanation:
         """Which rule fires for a call, and why each earlier one does not. No body runs."""
+        if self._is_method and self._instance is None:
+            return methods.on_instance(self, arguments).explain(*arguments[1:], **named)
         return inspection.explain(self._memo(), arguments, named)
 
     def trace(self, /, *arguments: Any, **named: Any) -> inspection.Trace:
@@ -117,7 +131,8 @@ class RuleFunction(Generic[R]):
 
     def cache_clear(self) -> None:
         """Forget all computed values, and those of other functions that were built on them."""
-        self._changed()
+        with lock:
+            methods.source(self)._definitions.changing()
 
     def __str__(self) -> str:
         return str(inspection.listing(self._memo()))
@@ -131,13 +146,19 @@ class RuleFunction(Generic[R]):
     def __reduce__(self) -> str | tuple[Any, ...]:
         return pickling.reduce(self, sys._getframe(1).f_globals.get("__name__", ""))
 
+    def __deepcopy__(self, memo: dict[int, Any]) -> RuleFunction[Any]:
+        """As with plain functions and methods, only an instance is copied."""
+        if self._instance is None or self._parent is None:
+            return self
+        return methods.bind(self._parent, copy.deepcopy(self._instance, memo))
+
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
         self._own = self._own.copy()
 
     def __set_name__(self, owner: type, name: str) -> None:
         first = self._owner is None or (self._owner is owner and self._attribute == "_")
-        if self._is_method and self._instance is None and first:
+        if (self._is_method or self._in_class) and self._instance is None and first:
             self._owner, self._attribute = owner, name
             self.__module__, self.__qualname__ = owner.__module__, f"{owner.__qualname__}.{name}"
 
@@ -148,11 +169,9 @@ class RuleFunction(Generic[R]):
                 return bindings.functions[self]  # type: ignore[no-any-return]
         except (AttributeError, KeyError):
             pass
-        if not self._is_method or self._instance is not None:
-            return self
-        if instance is not None:
+        if instance is not None and self._is_method and self._instance is None:
             return methods.bind(self, instance)  # type: ignore[return-value]
-        if owner is None or owner is self._owner or self._owner is None:
+        if instance is not None or owner is None or self._owner in (None, owner):
             return self
         view = self._layer()  # it joins the subclass when a rule is added to it
         view.__set_name__(owner, self._attribute)
@@ -160,12 +179,22 @@ class RuleFunction(Generic[R]):
 
     @property
     def __signature__(self) -> inspect.Signature:
-        bodies = self._rule_base().bodies
-        signature = inspect.signature(
-            bodies[0].body or print if bodies else lambda *arguments: None
-        )
-        bound = self._instance is not None and bool(bodies) and bodies[0].signature.takes_self
-        return signature.replace(parameters=list(signature.parameters.values())[bound:])
+        for rule in self._rule_base().bodies:
+            if rule.body is not None:
+                signature = inspect.signature(rule.body)
+                bound = self._instance is not None and rule.signature.takes_self
+                return signature.replace(parameters=list(signature.parameters.values())[bound:])
+        return inspect.signature(lambda *arguments: None)
+
+    def _defined_in(self, frame: FrameType) -> None:
+        self.__module__ = frame.f_globals.get("__name__", "__main__")
+        self._in_class = methods.is_class_body(frame)
+        # A notebook cell that runs again rebinds the name, and whatever called the old function
+        # will now call this one.
+        if frame.f_code.co_name == "<module>":
+            replaced = frame.f_globals.get(self.__name__)
+            if isinstance(replaced, RuleFunction):
+                replaced.cache_clear()
 
     def _define(
         self,
@@ -194,13 +223,8 @@ class RuleFunction(Generic[R]):
 
     def _add(self, rule: Rule) -> None:
         with lock:
+            self._definitions.changing()
             self._own.add(rule)
-            self._changed()
-
-    def _changed(self) -> None:
-        with lock:
-            old, self._definitions = self._definitions, Node()
-            old.invalidate()
 
     def _layer(self, instance: Any = None) -> Self:
         """A function with this one's rules, to which more can be added."""
@@ -210,7 +234,8 @@ class RuleFunction(Generic[R]):
             listable=self._listable,
             orderless=self._own.orderless,
         )
-        layer._parent, layer._instance, layer._is_method = self, instance, True
+        layer._parent, layer._instance = self, instance
+        layer._is_method, layer._in_class = self._is_method, True
         layer._attribute, layer.__doc__ = self._attribute, self.__doc__
         layer.__module__, layer.__qualname__ = self.__module__, self.__qualname__
         return layer
@@ -238,29 +263,32 @@ class RuleFunction(Generic[R]):
         if memo is None or memo.node.stale:
             with lock:
                 if self._current is None or self._current.node.stale:
-                    self._current = Memo(self, self._rule_base(), Node(self._forget))
-                    for layer in methods.layers(self):
-                        layer._definitions.add_dependent(self._current.node)
+                    node = Node(self._forget)
+                    for source in methods.sources(self):
+                        source.add_dependent(node)
+                    self._current = Memo(self, self._rule_base(), node)
                 memo = self._current
         return memo
 
     def _start(self, /, *arguments: Any, **named: Any) -> Any:
         """The first call after a change generates the dispatch."""
         if self._is_method and self._instance is None:
-            if not arguments or not isinstance(arguments[0], self._owner or object):
-                raise DefinitionError(f"{self.__qualname__} is a method: call it on an instance")
-            return methods.bind(self, arguments[0])(*arguments[1:], **named)
+            return methods.on_instance(self, arguments)(*arguments[1:], **named)
+        if (source := methods.source(self)) is not self:
+            return source(*arguments, **named)
         with lock:
-            call = self._memo().call
+            call = self._memo().entrance()
             self._enter_through(call)
         return call(*arguments, **named)
 
     def _forget(self, node: Node) -> None:
-        if self._current is not None and self._current.node is node:
+        memo = self._current
+        if memo is not None and memo.node is node:
             self._enter_through(self._start)
-            self._current = None
             if self._head is not None:
                 forget_evaluations()
+            self._current = None
+            memo.clear()
 
     def _enter_through(self, call: Callable[..., Any]) -> None:
         object.__setattr__(self, "__call__", call)
@@ -274,6 +302,8 @@ def is_bare(patterns: Arguments, named: dict[str, Any], when: Any) -> bool:
     """Whether a decorator was used without brackets, and so was given the body."""
     if len(patterns) != 1 or named or when is not None:
         return False
+    if isinstance(patterns[0], RuleFunction | functools.partial):
+        return True
     return callable(patterns[0]) and hasattr(inspect.unwrap(patterns[0]), "__code__")
 
 

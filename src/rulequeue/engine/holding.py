@@ -10,7 +10,16 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
-from rulequeue.engine.dependencies import Holder, Node, local, note_read, running
+from rulequeue.engine.dependencies import (
+    NOBODY,
+    Holder,
+    Node,
+    evaluation,
+    new_evaluation,
+    note_read,
+    running,
+)
+from rulequeue.engine.depth import LIMIT
 from rulequeue.engine.keys import Arguments
 from rulequeue.engine.rulebase import RuleBase
 
@@ -88,19 +97,24 @@ class Branches(Generic[C]):
             self._script = [*script[:-1], False]
 
 
-def _reader() -> Node | None:
-    current = local.state.current
-    return current.reader if isinstance(current, Holder) else current
+def _reader() -> Node:
+    current = evaluation.get().current
+    return current.reader if isinstance(current, Holder) else current or NOBODY
 
 
 @contextmanager
-def _current(current: Node | Holder | None) -> Iterator[None]:
-    state, token = local.state, object()
-    before = state.current
+def _current(current: Node | Holder) -> Iterator[None]:
+    outer = evaluation.get()
+    room = LIMIT.first_room if outer.current is None else outer.room
+    state = new_evaluation(current, room, outer.descent)
     try:
-        running.add(token)
-        state.current = current
+        running.add(state)
+        evaluation.set(state)
         yield
     finally:
-        state.current = before
-        running.discard(token)
+        state.current, state.room = None, 0
+        try:
+            if evaluation.get() is state:  # not if an interrupt left this block to be collected
+                evaluation.set(outer)
+        finally:
+            running.discard(state)

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 from rulequeue.display import Record, Table
 from rulequeue.engine import diagnosis
 from rulequeue.engine.copies import private_copy
-from rulequeue.engine.dependencies import local
+from rulequeue.engine.dependencies import evaluation
 from rulequeue.engine.depth import deeper
 from rulequeue.engine.holding import held_calls, released
-from rulequeue.engine.keys import Arguments, canonical_order
+from rulequeue.engine.keys import Arguments, canonical_order, is_sequence
 from rulequeue.engine.memo import MISSING, Memo
 from rulequeue.engine.rules import Rule
 from rulequeue.engine.text import call_text, value_text
@@ -60,6 +60,9 @@ def listing(memo: Memo) -> Table:
 def explain(memo: Memo, arguments: Arguments, named: dict[str, Any]) -> Explanation:
     arguments = memo.bound(arguments, named)
     base = memo.base
+    if memo.function._listable and any(map(is_sequence, arguments)):
+        call = call_text(memo.name, arguments)
+        return Explanation([], f"{call} is threaded over its lists; explain one item", None)
     if base.orderless:
         arguments = canonical_order(arguments)
     call = call_text(memo.name, arguments)
@@ -102,10 +105,10 @@ class _Tracer:
             self.cut = True
             with released():
                 return function(*arguments)
-        state = local.state
+        state = evaluation.get()
         room = state.room
         if not room:
-            return deeper(self.call, (function, arguments), arguments, memo.refusal(arguments))
+            return deeper(self.call, (function, arguments), memo, None, arguments)
         try:
             state.room = room - 1
             return self._evaluate(

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from itertools import combinations
 from typing import Any
 
-from rulequeue.engine.keys import Arguments, is_sequence, literal_key
+from rulequeue.engine.keys import Arguments, items_of, same_value
 from rulequeue.engine.patterns import (
     ANY,
     Except,
@@ -26,8 +26,8 @@ def match_one(pattern: Pattern, value: Any, captures: Captures) -> Iterator[Capt
         for inner in match_one(pattern.parts[0], value, captures):
             yield from _capture(pattern.name, value, inner)
     elif isinstance(pattern, ListOf):
-        if is_sequence(value):
-            items = tuple(value.tolist() if getattr(value, "ndim", 0) == 1 else value)
+        items = items_of(value)
+        if items is not None:
             yield from match_row(pattern.parts, items, captures)
     elif isinstance(pattern, OneOf):
         for choice in pattern.parts:
@@ -73,7 +73,7 @@ def match_unordered(
 
 def _lengths(patterns: Row, available: int) -> range:
     """How many values the first pattern can take while leaving the others a possible number."""
-    (fewest, most), (rest_fewest, rest_most) = span(patterns[:1]), span(patterns[1:])
+    (fewest, most), (rest_fewest, rest_most) = patterns[0].span, span(patterns[1:])
     return range(
         int(max(fewest, available - rest_most)), int(min(most, available - rest_fewest)) + 1
     )
@@ -98,5 +98,5 @@ def _match_run(pattern: Pattern, run: Arguments, captures: Captures) -> Iterator
 def _capture(name: str, value: Any, captures: Captures) -> Iterator[Captures]:
     if name not in captures:
         yield {**captures, name: value}
-    elif captures[name] is value or literal_key(captures[name]) == literal_key(value):
+    elif same_value(captures[name], value):
         yield captures

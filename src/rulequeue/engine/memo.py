@@ -3,23 +3,37 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Hashable, Iterator
-from types import CellType, CodeType, FunctionType, MethodType
+from collections.abc import Callable, Hashable
+from types import CellType, FunctionType, MethodType
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from rulequeue.engine import diagnosis
+from rulequeue.engine.chain import PREFIX
 from rulequeue.engine.copies import IMMUTABLE, private_copy
-from rulequeue.engine.dependencies import Node, local, note_read, running
-from rulequeue.engine.depth import deeper
-from rulequeue.engine.dispatch import PREFIX, generate
+from rulequeue.engine.dependencies import (
+    IDLE,
+    Evaluation,
+    Node,
+    evaluation,
+    lock,
+    note_read,
+    running,
+)
+from rulequeue.engine.depth import LIMIT, deeper
+from rulequeue.engine.dispatch import Dispatch, generate_call, generate_general
 from rulequeue.engine.keys import (
+    BUILT_IN,
+    OWN_KEY,
     Arguments,
     canonical_order,
     holds_symbol,
+    is_ready,
     is_sequence,
+    items_of,
     memo_key,
+    same_value,
     with_python_integers,
 )
 from rulequeue.engine.patterns import is_undecided, passes
@@ -38,15 +52,27 @@ _SHARED = {
     for name, value in {
         "MISSING": MISSING,
         "IMMUTABLE": IMMUTABLE,
+        "BUILT_IN": BUILT_IN,
+        "OWN_KEY": OWN_KEY,
+        "UNKEYED": (TypeError, RecursionError),
+        "IDLE": IDLE,
         "running": running,
-        "local": local,
-        "deeper": deeper,
-        "passes": passes,
-        "is_undecided": is_undecided,
+        "evaluation": evaluation.get,
+        "set_evaluation": evaluation.set,
+        "limit": LIMIT,
+        "copy": private_copy,
         "same": lambda value: value,
-        **{f.__name__: f for f in (type, int, len, isinstance, BaseException, TypeError)},
+        **{f.__name__: f for f in (deeper, passes, is_undecided, is_ready, items_of, memo_key)},
+        **{f.__name__: f for f in (same_value, Evaluation, type, int, str, tuple, len, isinstance)},
+        **{f.__name__: f for f in (BaseException, TypeError)},
     }.items()
 }
+
+
+_OWN = [
+    PREFIX + name
+    for name in ("owner", "instance", "node", "dependents", "memo", "get", "aside", "held", "route")
+]
 
 
 class CacheInfo(NamedTuple):
@@ -69,51 +95,50 @@ class Memo:
         self.values: dict[Hashable, Any] = {}
         self.aside: dict[Hashable, Any] = {}
         """Values that are None or mutable. Callers get copies."""
-        self._has_defaults = any(signature.defaults for signature in base.signatures)
-        self._listable = function._listable
+        self._listable, self._memoize = function._listable, function._memoize
         self._counts = (CellType(0.0), CellType(0.0))
+        """Hits, and misses that left no entry."""
+        self._general: Callable[[Arguments, Hashable], Any] | None = None
 
-    @functools.cached_property
-    def call(self) -> Callable[..., Any]:
-        return self._functions[0]
+    def entrance(self) -> Callable[..., Any]:
+        """The generated function that takes the user's calls."""
+        derived = self.base.derived
+        if "call" not in derived:
+            derived["call"] = generate_call(self.base, self._memoize, self._listable)
+        self.dispatch: Dispatch = derived["call"]
+        return self._build(self.dispatch)
 
-    @functools.cached_property
-    def _functions(self) -> tuple[FunctionType, FunctionType]:
-        dispatch = self.base.derived.get("dispatch")
-        if dispatch is None:
-            dispatch = self.base.derived["dispatch"] = generate(self.base, self.function._memoize)
-        self._names = dispatch.names
-        own = {
-            "owner": self,
-            "instance": self.instance,
-            "node": self.node,
-            "dependents": self.node.dependents,
-            "memo": self.values,
-            "get": self.values.get,
-            "held": functools.partial(note_read, self.node),
-            "route": self.route,
-            "gather": self._gather,
-            "recall": self._recall,
-            "keep": self._keep,
-            "unmatched": self.unmatched,
-            "refuse": self.refusal,
-        }
-        scope = {**_SHARED, **dispatch.constants, **{PREFIX + k: v for k, v in own.items()}}
-        for name, body in dispatch.methods.items():
+    def _build_general(self) -> Callable[[Arguments, Hashable], Any]:
+        with lock:
+            derived = self.base.derived
+            if "general" not in derived:
+                derived["general"] = generate_general(self.base, self._memoize)
+            self._general = self._build(derived["general"])
+            return self._general
+
+    def _build(self, dispatch: Dispatch) -> FunctionType:
+        own = (self, self.instance, self.node, self.node.dependents, self.values, self.values.get)
+        scope = _SHARED | dispatch.constants.values
+        held = functools.partial(note_read, self.node)
+        scope.update(zip(_OWN, (*own, self.aside, held, self.route), strict=True))
+        for name, body in dispatch.constants.methods.items():
             scope[name] = MethodType(body, self.instance)
-
-        def build(code: CodeType, defaults: Arguments) -> FunctionType:
-            # A copy of the code, since Python specialises code for one set of globals.
-            code = code.replace(co_name=self.name, co_qualname=self.name)
-            return FunctionType(code, scope, self.name, defaults, self._counts)
-
-        call = scope[PREFIX + "call"] = build(dispatch.call, (MISSING,) * len(dispatch.names))
-        general = scope[PREFIX + "general"] = build(dispatch.general, ())
-        return call, general
+        # A copy of the code, since Python specialises code for one set of globals.
+        code = dispatch.code.replace(co_name=self.name, co_qualname=self.name)
+        defaults = (MISSING,) * len(dispatch.names)
+        built = FunctionType(code, scope, self.name, defaults, self._counts)
+        scope[PREFIX + "again"] = built
+        return built
 
     def info(self) -> CacheInfo:
-        hits, misses = (int(cell.cell_contents) for cell in self._counts)
-        return CacheInfo(hits, misses, None if self.function._memoize else 0, len(self.values))
+        hits, unstored = (int(cell.cell_contents) for cell in self._counts)
+        size = len(self.values) + len(self.aside)
+        return CacheInfo(hits, size + unstored, None if self._memoize else 0, size)
+
+    def clear(self) -> None:
+        """Free the values now. The memo itself is in a cycle, and waits for the collector."""
+        self.values.clear()
+        self.aside.clear()
 
     def route(self, arguments: Arguments, named: dict[str, Any] | None) -> Any:
         """Take any call: bind it, thread it over lists, key it, and dispatch it."""
@@ -134,11 +159,13 @@ class Memo:
             return self._thread(arguments)
         if holder is not None:
             return holder.on_call(self.function, arguments)
+        general = self._general or self._build_general()
         if type(key) is not _Unkeyed:
-            return self._functions[1](arguments, key)
+            return general(arguments, key)
         try:
-            return self._functions[1](arguments, key)
+            return general(arguments, key)
         finally:
+            self._counts[1].cell_contents += key in self.values or key in self.aside
             self.values.pop(key, None)
             self.aside.pop(key, None)
 
@@ -149,15 +176,15 @@ class Memo:
             if found is None:
                 raise diagnosis.unbound(self, arguments, named)
             arguments = found
-        arguments = with_python_integers(arguments)
-        return self.base.complete(self.instance, arguments) if self._has_defaults else arguments
+        return self.base.complete(self.instance, with_python_integers(arguments))
 
     def key(self, arguments: Arguments) -> Hashable:
-        if not self.function._memoize:
+        """The key that the generated code gives these arguments; None without a memo."""
+        if not self._memoize:
             return None
         if len(arguments) == 1 and type(arguments[0]) is int:
             return arguments[0]
-        key = memo_key(arguments)
+        key = tuple(map(memo_key, arguments))
         try:
             hash(key)
         except TypeError:
@@ -174,32 +201,22 @@ class Memo:
             return unevaluated(self.function, arguments)
         raise diagnosis.no_rule(self, arguments)
 
-    def refusal(self, arguments: Arguments) -> Callable[[int], Exception]:
-        return functools.partial(diagnosis.runaway, self, arguments)
+    def refusal(self, key: Hashable, arguments: Arguments, limit: int) -> Exception:
+        return diagnosis.refusal(diagnosis.Call(self, key, arguments), limit)
 
-    def _gather(self, given: Arguments, rest: Arguments, named: dict[str, Any] | None) -> Any:
+    def gather(self, given: Arguments, rest: Arguments, named: dict[str, Any] | None) -> Any:
         """Rebuild the call from the parameters of the generated function."""
         for count, value in enumerate(given):
             if value is MISSING:
-                later = zip(self._names[count:], given[count:], strict=True)
+                later = zip(self.dispatch.names[count:], given[count:], strict=True)
                 named = named or {name: value for name, value in later if value is not MISSING}
                 return self.route(given[:count], named)
         return self.route(given + rest, named)
 
-    def _recall(self, key: Hashable, arguments: Arguments) -> Any:
-        """A call that is marked in the memo is kept aside, in another thread, or a cycle."""
-        value = self.stored(key)
-        descent = local.state.descent
-        if value is MISSING and descent is not None and local.state.room:
-            # Walking the stack is slow, so among threads it waits for a second sighting.
-            if len(running) == 1 or (self, key) in descent.suspects:
-                diagnosis.check_cycle(self, key, arguments)
-            descent.suspects.add((self, key))
-        return value
-
-    def _keep(self, key: Hashable, value: Any) -> Any:
-        if isinstance(value, Iterator):  # it can be used only once
-            self.values.pop(key, None)
+    def keep(self, key: Hashable, value: Any) -> Any:
+        """Store a value that may be None or mutable."""
+        if hasattr(type(value), "__next__") or hasattr(type(value), "__await__"):
+            self._counts[1].cell_contents += 1.0  # it can be used only once
             return value
         kept = private_copy(value)
         if kept is value and value is not None:
@@ -215,10 +232,9 @@ class Memo:
                 f"{call_text(self.name, arguments)}: a listable function needs lists of one "
                 f"length, and these have {', '.join(str(len(argument)) for argument in lists)}"
             )
-        results = [
-            self.function(*(a[index] if is_sequence(a) else a for a in arguments))
-            for index in range(len(lists[0]))
-        ]
+        count = len(lists[0])
+        columns = [items_of(a) if is_sequence(a) else (a,) * count for a in arguments]
+        results = [self.function(*row) for row in zip(*columns, strict=True)]
         if not isinstance(lists[0], np.ndarray):
             return tuple(results) if isinstance(lists[0], tuple) else results
         array = np.array(results, dtype=object)

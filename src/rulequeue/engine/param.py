@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from typing import Any, Generic, TypeVar
 
 from rulequeue.engine.copies import read_only
-from rulequeue.engine.dependencies import Node, lock, note_read, running
+from rulequeue.engine.dependencies import Node, evaluation, lock, note_read, running
 
 T = TypeVar("T")
 
@@ -29,14 +29,16 @@ class Param(Generic[T]):
     16
     """
 
+    _value: T
+
     def __init__(self, value: T) -> None:
-        self._value: T = read_only(value)
+        self._store(self._checked(value))
         self._node = Node()
         self._overriding = threading.RLock()
 
     @property
     def value(self) -> T:
-        if running:
+        if running and evaluation.get().current not in self._node.dependents:
             holder = note_read(self._node)
             if holder is not None and holder.on_param is not None:
                 return holder.on_param(self)  # type: ignore[no-any-return]
@@ -44,12 +46,10 @@ class Param(Generic[T]):
 
     @value.setter
     def value(self, value: T) -> None:
-        frozen = read_only(value)
+        checked = self._checked(value)
         with lock:
-            # A reader takes the node and then the value, so the value changes first.
-            self._value = frozen
-            old, self._node = self._node, Node()
-            old.invalidate()
+            self._node.changing()
+            self._store(checked)
 
     @contextmanager
     def override(self, value: T) -> Iterator[None]:
@@ -65,8 +65,15 @@ class Param(Generic[T]):
             finally:
                 self.value = before
 
+    def _checked(self, value: T) -> T:
+        frozen: T = read_only(value)
+        return frozen
+
+    def _store(self, value: T) -> None:
+        self._value = value
+
     def __repr__(self) -> str:
         return f"Param({self._value!r})"
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> str | tuple[Any, ...]:
         return Param, (self._value,)

@@ -11,7 +11,7 @@ import numpy as np
 
 from rulequeue.arithmetic import is_sympy
 from rulequeue.engine.copies import private_copy
-from rulequeue.engine.keys import is_hashable, is_sequence, literal_key
+from rulequeue.engine.keys import is_hashable, is_sequence, items_of, literal_key
 from rulequeue.engine.text import test_text, value_text
 from rulequeue.errors import ModelError
 
@@ -24,6 +24,8 @@ class Pattern:
     """The base of all patterns."""
 
     parts: tuple[Pattern, ...] = ()
+    span: tuple[int, float] = (1, 1)
+    """The fewest and the most values that it takes."""
 
     def accepts(self, value: Any) -> bool:
         """Whether one value matches. Only for patterns that are `plain`."""
@@ -100,10 +102,11 @@ class ListOf(Pattern):
         self.parts = tuple(map(as_pattern, items))
 
     def accepts(self, value: Any) -> bool:
+        items = items_of(value)
         return (
-            is_sequence(value)
-            and len(value) == len(self.parts)
-            and all(part.accepts(item) for part, item in zip(self.parts, value, strict=True))
+            items is not None
+            and len(items) == len(self.parts)
+            and all(part.accepts(item) for part, item in zip(self.parts, items, strict=True))
         )
 
     def __repr__(self) -> str:
@@ -165,6 +168,7 @@ class Named(Pattern):
             raise DefinitionError(f"Named needs a name such as 'x' first, not {value_text(name)}")
         self.name = name
         self.parts = (as_pattern(pattern),)
+        self.span = self.parts[0].span
 
     def __repr__(self) -> str:
         return f"Named({self.name!r}{'' if self.parts[0] is ANY else f', {self.parts[0]!r}'})"
@@ -181,6 +185,7 @@ class Repeated(Pattern):
         self.parts = (_single(p, "Repeated"),)
         self.min = int(min)
         self.max = None if max is None else int(max)
+        self.span = self.min, float("inf") if self.max is None else self.max
 
     def __repr__(self) -> str:
         words = [] if self.parts[0] is ANY else [repr(self.parts[0])]
@@ -208,7 +213,7 @@ def as_pattern(value: Any) -> Pattern:
         raise DefinitionError(
             "a lambda is not a pattern; write Where(lambda ...) or when=lambda ..."
         )
-    return ListOf(value) if is_sequence(value) else Literal(value)
+    return ListOf(items_of(value)) if is_sequence(value) else Literal(value)
 
 
 def unnamed(pattern: Pattern) -> Pattern:
@@ -220,17 +225,16 @@ def unnamed(pattern: Pattern) -> Pattern:
 def span(patterns: tuple[Pattern, ...]) -> tuple[int, float]:
     """The fewest and the most values that a row of patterns can match."""
     fewest, most = 0, 0.0
-    for pattern in map(unnamed, patterns):
-        if isinstance(pattern, Repeated):
-            fewest += pattern.min
-            most += float("inf") if pattern.max is None else pattern.max
-        else:
-            fewest, most = fewest + 1, most + 1
+    for pattern in patterns:
+        fewest += pattern.span[0]
+        most += pattern.span[1]
     return fewest, most
 
 
 def is_constant(pattern: Pattern) -> bool:
-    return all(isinstance(part, Literal | ListOf) for part in pattern.walk())
+    if isinstance(pattern, ListOf):
+        return all(map(is_constant, pattern.parts))
+    return isinstance(pattern, Literal)
 
 
 def constant_value(pattern: Pattern) -> Any:
@@ -243,6 +247,8 @@ def passes(test: Callable[..., Any], /, *arguments: Any, **named: Any) -> bool:
     """Whether a guard or a test is true. One that SymPy cannot decide is not."""
     try:
         outcome = test(*arguments, **named)
+        if outcome is True or outcome is False:
+            return outcome
         if is_sympy(outcome) and outcome.free_symbols:
             return False
         return bool(outcome)

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterator, Mapping
+from itertools import islice
 from typing import Any
 
-from rulequeue.engine.keys import Arguments, canonical_order, is_hashable, literal_key, memo_key
+from rulequeue.engine.keys import Arguments, canonical_order, literal_key
 from rulequeue.engine.patterns import constant_value
 from rulequeue.engine.rules import Match, Rule
+from rulequeue.engine.sameness import same_test
 from rulequeue.engine.signatures import Signature
 
 
@@ -41,6 +43,7 @@ class RuleBase:
 
     def add(self, rule: Rule) -> None:
         old = self.find(rule)
+        self._next_edition()
         if rule.is_fact:
             self.facts[self._key_of(rule)] = rule
         elif old is not None:
@@ -60,6 +63,7 @@ class RuleBase:
         old = self.find(like)
         if old is None:
             return False
+        self._next_edition()
         if old.is_fact:
             del self.facts[self._key_of(old)]
         else:
@@ -73,8 +77,10 @@ class RuleBase:
         return next((rule for rule in self.ordered if rule.same_as(like, self.orderless)), None)
 
     def fact(self, arguments: Arguments) -> tuple[Rule, Match] | None:
-        key = self._key(arguments) if self.facts else None
-        rule = self.facts.get(key) if is_hashable(key) else None
+        try:
+            rule = self.facts.get(self._key(arguments)) if self.facts else None
+        except TypeError:  # an unhashable argument equals no literal
+            return None
         if rule is None:
             return None
         if self.orderless:
@@ -106,20 +112,29 @@ class RuleBase:
 
         The completed call is dispatched anew, so that base cases without defaults still apply.
         """
+        plans = self.derived.setdefault("defaults", {})
         count = len(arguments)
-        fallback = next(filter(None, (s.missing(count) for s in self.signatures)), ())
+        if count not in plans:
+            plans[count] = self._defaults(count)
+        fallback, options = plans[count]
         if not fallback or self.fact(arguments):
             return arguments
+        for rule, missing in options:
+            if rule.match(instance, arguments + missing, self.orderless) is not None:
+                fallback = missing
+                break
+        return (*arguments, *fallback)
+
+    def _defaults(self, count: int) -> tuple[Arguments, list[tuple[Rule, Arguments]]]:
+        """The usual defaults for `count` arguments, and each rule's own if they differ."""
+        fallback = next(filter(None, (s.missing(count) for s in self.signatures)), ())
         options = [
             (rule, missing)
             for rule in self.ordered
             if (missing := rule.signature.missing(count)) or rule.span[0] <= count <= rule.span[1]
         ]
-        if any(memo_key(missing) != memo_key(fallback) for _, missing in options):
-            for rule, missing in options:
-                if rule.match(instance, arguments + missing, self.orderless) is not None:
-                    return arguments + missing
-        return arguments + fallback
+        agree = all(same_test(missing, fallback) for _, missing in options)
+        return fallback, [] if agree else options
 
     def _key(self, arguments: Arguments) -> Hashable:
         key: Any = literal_key(arguments)
@@ -129,17 +144,33 @@ class RuleBase:
         return self._key(tuple(map(constant_value, fact.patterns)))
 
     def _record(self, old: Rule | None, new: Rule | None) -> None:
-        position = len(self.bodies)
+        position, listed = len(self.bodies), old in self.bodies
         if old is not None:
             del self.defined[old]
-            if old in self.bodies:
+            if listed:
                 position = self.bodies.index(old)
                 del self.bodies[position]
         if new is not None:
             self.defined[new] = None
-            # Thousands of facts with bodies have one signature between them.
-            known = new.is_fact and any(s.names == new.signature.names for s in self.signatures)
-            if new.body is not None and not known:
-                self.bodies.insert(position, new)
+            self._list(new, position)
+        if listed and old is not None and old.is_fact and not self._is_listed(old):
+            heirs = (f for f in self.facts.values() if f.body and _alike(f, old))
+            for heir in islice(heirs, 1):
+                self._list(heir, position)
+
+    def _list(self, rule: Rule, position: int) -> None:
+        # Thousands of facts with bodies have one signature between them.
+        if rule.body is not None and not (rule.is_fact and self._is_listed(rule)):
+            self.bodies.insert(position, rule)
+
+    def _is_listed(self, fact: Rule) -> bool:
+        return any(rule.is_fact and _alike(rule, fact) for rule in self.bodies)
+
+    def _next_edition(self) -> None:
         self.edition += 1
         self.derived = {}
+
+
+def _alike(a: Rule, b: Rule) -> bool:
+    ours, theirs = a.signature, b.signature
+    return ours.names == theirs.names and len(ours.defaults) == len(theirs.defaults)

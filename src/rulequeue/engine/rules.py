@@ -6,12 +6,12 @@ import os
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import permutations
+from itertools import permutations, takewhile
 from typing import Any
 
 from rulequeue.engine.containment import row_contains
 from rulequeue.engine.copies import private_copy
-from rulequeue.engine.keys import Arguments
+from rulequeue.engine.keys import Arguments, literal_key
 from rulequeue.engine.matching import Captures, Row, match_row, match_unordered
 from rulequeue.engine.patterns import (
     ANY,
@@ -20,6 +20,7 @@ from rulequeue.engine.patterns import (
     OfType,
     Repeated,
     as_pattern,
+    constant_value,
     is_constant,
     passes,
     span,
@@ -44,7 +45,7 @@ class Rule:
     signature: Signature = field(default_factory=Signature)
     guard: Guard | None = None
 
-    @property
+    @cached_property
     def is_fact(self) -> bool:
         return self.guard is None and all(map(is_constant, self.patterns))
 
@@ -90,7 +91,7 @@ class Rule:
 
     def same_as(self, other: Rule, orderless: bool) -> bool:
         """Whether both have the same patterns and the same guard."""
-        if self.span != other.span or not self._same_guard(other):
+        if self._apart(other, orderless) or self.span != other.span or not self._same_guard(other):
             return False
         if orderless and self.guard is None:
             return Unordered(self._shape) == Unordered(other._shape)
@@ -98,6 +99,8 @@ class Rule:
 
     def contains(self, other: Rule, orderless: bool) -> bool:
         """Whether this rule provably applies to every call that the other applies to."""
+        if self._apart(other, orderless):
+            return False
         if self.guard is not None:
             # One guard means one test only while it is fed the same values.
             if self._read or not self._same_guard(other):
@@ -107,6 +110,20 @@ class Rule:
         if orderless and len(self.patterns) <= _MOST_PERMUTED:
             rows = [order for row in rows for order in permutations(row)]
         return all(any(row_contains(row, inner) for row in rows) for inner in other._rows)
+
+    def _apart(self, other: Rule, orderless: bool) -> bool:
+        """A quick test that keeps a table of thousands of rules from being compared in full."""
+        if not orderless:
+            theirs = other._literals
+            for index, key in self._literals.items():
+                if theirs.get(index, key) != key:
+                    return True
+        return False
+
+    @cached_property
+    def _literals(self) -> dict[int, Any]:
+        fixed = takewhile(lambda pattern: pattern.span == (1, 1), self.patterns)
+        return {i: literal_key(constant_value(p)) for i, p in enumerate(fixed) if is_constant(p)}
 
     def _same_guard(self, other: Rule) -> bool:
         if self.guard is None or other.guard is None:
@@ -151,7 +168,7 @@ class Rule:
         text = f"{self.name}({', '.join(words)})"
         if self.guard is not None:
             text += f" when {test_text(self.guard.test)}"
-        return text if self.body else f"{text} = {value_text(self.value)}"
+        return text if self.body is not None else f"{text} = {value_text(self.value)}"
 
     def __repr__(self) -> str:
         return f"<rule {self} at {self.place}>"
