@@ -1,5 +1,6 @@
 """Closed forms from rules and from guarded equations."""
 
 from rulequeue.recurrences.coefficients import coefficient
+from rulequeue.recurrences.solution import Solution, rsolve
 
-__all__ = ["coefficient"]
+__all__ = ["Solution", "coefficient", "rsolve"]

@@ -74,6 +74,8 @@ def _over_float_roots(total: Expr) -> Expr:
             real = weight.xreplace({sympy.I: 0})
             imaginary = sympy.expand((weight - real) / sympy.I)
             angle = sympy.arg(root).evalf() * power
-            wave = (2 * real).evalf() * sympy.cos(angle) - (2 * imaginary).evalf() * sympy.sin(angle)
+            wave = (2 * real).evalf() * sympy.cos(angle) - (2 * imaginary).evalf() * sympy.sin(
+                angle
+            )
             parts.append(abs(root).evalf() ** power * wave)
     return sympy.Add(*parts)

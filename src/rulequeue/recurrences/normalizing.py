@@ -1,0 +1,141 @@
+"""Fix the open start values, so that the terms are summable and sum to 1."""
+
+from dataclasses import replace
+from functools import reduce
+
+import sympy
+
+from rulequeue.errors import ModelError
+from rulequeue.recurrences import polynomials as poly
+from rulequeue.recurrences.algebra import ONE, N, Z, fraction_in, lowest
+from rulequeue.recurrences.elimination import Elimination
+from rulequeue.recurrences.numeric import Expr, Point, UndefinedError, evaluate
+from rulequeue.recurrences.polynomials import Polynomial
+from rulequeue.recurrences.regions import shown
+from rulequeue.recurrences.runs import Answer, Run
+from rulequeue.recurrences.stability import Parameters, is_inside, roots_at
+from rulequeue.recurrences.system import System, no_closed_form
+from rulequeue.recurrences.terms import by_kernel
+from rulequeue.recurrences.totals import converges, summed, transformed
+
+_Growing = dict[tuple[Expr, ...], tuple[Expr, ...]]
+"""For each factor of a characteristic polynomial, the divisor whose roots do not decay."""
+
+_X = sympy.Dummy("x")
+
+
+def normalized(answer: Answer, system: System, elimination: Elimination) -> Answer:
+    """Which roots must cancel depends on the parameters: each way that samples show is tried."""
+    parameters = Parameters(system.problem)
+    runs = {f: tuple(map(transformed, own)) for f, own in answer.runs.items()}
+    answer = replace(answer, runs=runs)
+    tails = [r for f in system.problem.counted for r in runs[f] if r.last.is_infinite]
+    found = {tuple(x) for r in tails if r.transformed for x, _ in r.series.characteristic}
+    tried: list[_Growing] = []
+    failure = ModelError("the equations cannot be normalised: they have no value at any sample")
+    loose = None
+    for point in parameters.points({s for factor in found for x in factor for s in x.free_symbols}):
+        try:
+            growing = {x: tuple(_growing(list(x), point, system)) for x in found}
+        except UndefinedError:
+            continue
+        if growing not in tried:
+            tried.append(growing)
+            try:
+                result = _attempt(answer, system, elimination.copy(), growing, parameters)
+            except ModelError as error:
+                failure = error
+                continue
+            contents = sympy.Tuple(*(run.content for own in result.runs.values() for run in own))
+            if not system.problem.terms(contents):
+                return result
+            loose = loose or result
+    if loose is None:
+        raise failure
+    return loose
+
+
+def _growing(factor: Polynomial, point: Point, system: System) -> Polynomial:
+    roots = roots_at(factor, point)
+    if system.problem.rounded and any(1e-40 < abs(abs(root) - 1) < 1e-11 for root in roots):
+        raise ModelError(
+            "the equations cannot be normalised reliably: with these floats, flow is conserved "
+            "only up to rounding; give the rates as Fraction or sympy.Rational"
+        )
+    inside = sum(map(is_inside, roots))
+    if inside in (0, len(roots)):
+        return [ONE] if inside else factor
+    if len(factor) == 3:
+        outer = max(poly.radical_roots(factor), key=lambda root: abs(evaluate(root, point)))
+        return [-outer, ONE]
+    if all(x.is_Rational for x in factor):
+        real = sympy.Poly(factor[::-1], _X).real_roots(radicals=False)
+        for decaying, count in ((True, inside), (False, len(roots) - inside)):
+            chosen = [[-x, ONE] for x in real if is_inside(evaluate(x, {})) == decaying]
+            if len(chosen) == count:
+                part = reduce(poly.times, chosen)
+                return poly.divide(factor, part)[0] if decaying else part
+    raise no_closed_form(
+        f"only some roots of {shown(poly.at(factor, _X))} decay, and they cannot be written apart"
+    )
+
+
+def _attempt(
+    answer: Answer,
+    system: System,
+    elimination: Elimination,
+    growing: _Growing,
+    parameters: Parameters,
+) -> Answer:
+    runs, counted = dict(answer.runs), system.problem.counted
+    for function in counted:
+        runs[function] = tuple(
+            _summable(r, elimination, growing, parameters) for r in runs[function]
+        )
+    total, conditions = sympy.S.Zero, []
+    for run in (run for function in counted for run in runs[function]):
+        value, condition = summed(run.mapped(elimination.value), parameters)
+        total += value
+        conditions.append(condition)
+    if elimination.add(total - 1) != 0:
+        left = lowest(elimination.value(total))
+        raise (
+            _unstable()
+            if left == 0
+            else ModelError(
+                f"the equations cannot be normalised: they fix the total at {shown(left)}, not 1; "
+                "leave a start value open"
+            )
+        )
+    runs = {f: tuple(run.mapped(elimination.value) for run in own) for f, own in runs.items()}
+    return replace(answer, runs=runs, stability=sympy.And(*conditions))
+
+
+def _summable(run: Run, elimination: Elimination, growing: _Growing, parameters: Parameters) -> Run:
+    """A run without its parts that do not decay, whose weights are required to be zero."""
+    if run.last.is_finite:
+        return run
+    if run.transformed:
+        divisor = [ONE]
+        for factor, multiplicity in run.series.characteristic:
+            for _ in range(multiplicity):
+                divisor = poly.times(divisor, list(growing[tuple(factor)][::-1]))
+        top, zeros = poly.divide(run.series.top, divisor)
+        content = poly.at(top, Z) / poly.at(poly.divide(run.series.bottom, divisor)[0], Z)
+    else:
+        zeros, content = [], sympy.S.Zero
+        for kernel, weight in by_kernel(run.content).items():
+            if converges(weight * kernel, run.first, parameters) == sympy.false:
+                zeros += fraction_in(weight, N)[0]
+            else:
+                content += weight * kernel
+    if any(elimination.add(weight) != 0 for weight in zeros):
+        raise _unstable()
+    return replace(run, content=content)
+
+
+def _unstable() -> ModelError:
+    return ModelError(
+        "the equations cannot be normalised: no solution but zero has a finite total other than "
+        "zero. A queue needs arrivals slower than service; check too that flow is conserved"
+    )

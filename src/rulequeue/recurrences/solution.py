@@ -1,0 +1,160 @@
+"""`rsolve`, and the solution that it gives."""
+
+from collections.abc import Callable
+from typing import Any
+
+import sympy
+
+from rulequeue.arithmetic import read_count
+from rulequeue.display import Tabular
+from rulequeue.errors import ModelError
+from rulequeue.recurrences.algebra import N, Z, compact
+from rulequeue.recurrences.deadline import TIME_LIMIT, deadline
+from rulequeue.recurrences.equations import Reading, read_equations
+from rulequeue.recurrences.floats import with_floats
+from rulequeue.recurrences.numeric import Expr
+from rulequeue.recurrences.runs import Run
+from rulequeue.recurrences.solver import Case, all_cases
+from rulequeue.recurrences.stability import Parameters
+from rulequeue.recurrences.totals import power_series, summed
+from rulequeue.recurrences.writing import in_ratio
+
+
+class Solution(dict[Any, Any], Tabular):
+    """A dict from each unknown, such as `p(k)`, to its closed form."""
+
+    def __init__(self, reading: Reading, cases: list[Case], floats: bool, time_limit: Any) -> None:
+        self._reading, self._cases = reading, cases
+        self._floats, self._time_limit = floats, time_limit
+        for function in reading.problem.functions:
+            formula = self._by_case(lambda case: case.formulas[function])  # noqa: B023
+            self[function(reading.symbols[N])] = formula
+
+    @property
+    def stability(self) -> Any:
+        """The condition for a finite total, with `normalize=True`. Symbols count as positive."""
+        return self._cases[-1].answer.stability.xreplace(self._reading.symbols)
+
+    @property
+    def conditions(self) -> Any:
+        """All that the parameters must obey for the formulas to hold."""
+        excluded = (
+            x if case.when == sympy.true else ~case.when | x
+            for case in self._cases
+            for x in case.excluded
+        )
+        whole = sympy.And(self._bounds(self._cases[-1]), *excluded)
+        return whole.xreplace(self._reading.symbols) & self.stability
+
+    @property
+    def mean(self) -> Any:
+        """Σ n p(n), over all the sequences."""
+        return self.moment(1)
+
+    def total(self, unknown: Any = None) -> Any:
+        """The sum of all terms of one sequence, or of all the sequences."""
+        return self.moment(0, unknown)
+
+    def moment(self, k: int, unknown: Any = None) -> Any:
+        """Σ nᵏ p(n). If it converges only for some parameters, a `Piecewise` says for which."""
+        power = read_count(k, "the order of a moment")
+
+        def value(case: Case) -> Expr:
+            problem = case.system.problem
+            parameters = Parameters(problem) if problem.counted else None
+            parts = [summed(run, parameters, power) for run in self._runs(case, unknown)]
+            needed = {x for _, condition in parts for x in sympy.And.make_args(condition)}
+            needed -= set(sympy.And.make_args(case.answer.stability))
+            total = in_ratio(compact(sympy.Add(*(part for part, _ in parts))))
+            return sympy.Piecewise((total, sympy.And(*needed)))
+
+        with deadline(self._time_limit):
+            return self._by_case(value)
+
+    def generating_function(self, z: Any, unknown: Any = None) -> Any:
+        """Σ p(n) zⁿ, for one sequence or summed over all of them."""
+        if not isinstance(z, sympy.Symbol) or any(x.has(z) for pair in self.items() for x in pair):
+            raise ModelError(
+                f"z is {z!r}; it must be a SymPy symbol that the solution does not use"
+            )
+
+        def value(case: Case) -> Expr:
+            total = sympy.Add(*map(power_series, self._runs(case, unknown)))
+            return min(compact(total), total, key=sympy.count_ops)
+
+        with deadline(self._time_limit):
+            return self._by_case(value).xreplace({Z: z})
+
+    def records(self) -> list[dict[str, Any]]:
+        return [{"term": term, "closed_form": formula} for term, formula in self.items()]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Solution, (self._reading, self._cases, self._floats, self._time_limit)
+
+    def _runs(self, case: Case, unknown: Any) -> list[Run]:
+        problem = self._reading.problem
+        chosen = [f for f in problem.functions if unknown in (f, f(self._reading.symbols[N]))]
+        if unknown is not None and not chosen:
+            raise ModelError(f"{unknown!r} is not one of the unknowns {list(self)}")
+        functions = chosen or problem.counted or problem.functions
+        return [run for function in functions for run in case.answer.runs[function]]
+
+    @staticmethod
+    def _bounds(case: Case) -> Expr:
+        least: dict[Expr, Expr] = {}
+        for number, rest in (gap.as_coeff_Add() for gap in case.answer.assumed):
+            least[rest] = max(-number, least.get(rest, -number))
+        return sympy.And(*(rest >= number for rest, number in least.items()))
+
+    def _by_case(self, value: Callable[[Case], Expr]) -> Expr:
+        """One expression for all cases, in the user's symbols."""
+        pieces = []
+        for case in self._cases:
+            try:
+                found = value(case)
+            except ModelError:
+                if case.when == sympy.true:
+                    raise
+                found = sympy.nan  # a sum that diverges at this special value
+            pieces.append(
+                (with_floats(found) if self._floats else found, case.when & self._bounds(case))
+            )
+        whole = pieces[0][0] if pieces[0][1] == sympy.true else sympy.Piecewise(*pieces)
+        return whole.xreplace(self._reading.symbols)
+
+
+def solution_of(reading: Reading, exact: bool | None, time_limit: Any) -> Solution:
+    if exact not in (None, True, False):
+        raise ModelError(f"exact is {exact!r}; it must be True, False or None")
+    floats = reading.problem.rounded if exact is None else not exact
+    return Solution(reading, all_cases(reading.problem), floats, time_limit)
+
+
+def rsolve(
+    equations: Any,
+    unknowns: Any,
+    index: Any,
+    *,
+    normalize: bool = False,
+    exact: bool | None = None,
+    time_limit: float | None = TIME_LIMIT,
+) -> Solution:
+    """Solve recurrences, each an equation or an `(equation, condition)` pair.
+
+    The answer is checked against the equations. Start values that they leave open stay in it, as
+    `p(0)`; `normalize=True` fixes them so that all terms sum to 1.
+
+    >>> from sympy import Eq, Function, symbols
+    >>> lam, mu, k = symbols("lambda mu k")
+    >>> p = Function("p")
+    >>> solution = rsolve(
+    ...     [Eq(lam * p(0), mu * p(1)),
+    ...      (Eq((lam + mu) * p(k), lam * p(k - 1) + mu * p(k + 1)), k >= 1)],
+    ...     [p(k)], k, normalize=True)
+    >>> solution
+    {p(k): (lambda/mu)**k*(-lambda/mu + 1)}
+    >>> solution.stability, solution.mean
+    (lambda < mu, lambda/(-lambda + mu))
+    """
+    with deadline(time_limit):
+        return solution_of(read_equations(equations, unknowns, index, normalize), exact, time_limit)

@@ -1,0 +1,79 @@
+"""From a problem to checked formulas, with the special values of its parameters."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import sympy
+
+from rulequeue.errors import ModelError, NoClosedFormError
+from rulequeue.recurrences.cases import solved
+from rulequeue.recurrences.checking import Check
+from rulequeue.recurrences.elimination import NonlinearError
+from rulequeue.recurrences.numeric import Expr
+from rulequeue.recurrences.runs import Answer
+from rulequeue.recurrences.special import divisors, zeros
+from rulequeue.recurrences.system import Problem, System, no_closed_form, system_of
+from rulequeue.recurrences.writing import written
+
+_DEEPEST = 2
+_MOST_SPECIAL = 6
+
+
+@dataclass(frozen=True)
+class Case:
+    """A checked answer for the values of the parameters at which `when` holds."""
+
+    when: Expr
+    system: System
+    answer: Answer
+    formulas: Mapping[Expr, Expr]
+    excluded: tuple[Expr, ...] = ()
+    """Conditions without which the formulas divide by zero."""
+
+
+def generic_case(problem: Problem) -> Case:
+    try:
+        system = system_of(problem)
+        answer = solved(system)
+        formulas = {f: written(f, runs, system.order) for f, runs in answer.runs.items() if runs}
+    except ZeroDivisionError:
+        raise no_closed_form("the equations, or the formula found, divide by zero") from None
+    except NonlinearError:
+        raise no_closed_form("the start values do not enter the solution linearly") from None
+    for function in answer.runs.keys() - formulas.keys():
+        raise ModelError(f"no equation for {function} holds at any index")
+    assumed = Check(system, answer, formulas).passed()
+    return Case(sympy.true, system, replace(answer, assumed=assumed), formulas)
+
+
+def all_cases(problem: Problem, depth: int = 0) -> list[Case]:
+    """The special cases, and last the generic one."""
+    generic = generic_case(problem)
+    special: dict[tuple[Expr, Expr], list[Case]] = {}
+    excluded = []
+    for divisor in divisors(list(generic.formulas.values())):
+        found = list(zeros(divisor))
+        for symbol, value in found:
+            if (symbol, value) not in special:
+                room = depth < _DEEPEST and len(special) < _MOST_SPECIAL
+                special[symbol, value] = _at(problem, generic, symbol, value, depth) if room else []
+        if not found or not all(special[zero] for zero in found):
+            excluded.append(sympy.Ne(divisor, 0))
+    cases = [case for own in special.values() for case in own]
+    return [*cases, replace(generic, excluded=tuple(excluded))]
+
+
+def _at(problem: Problem, generic: Case, symbol: Expr, value: Expr, depth: int) -> list[Case]:
+    when = sympy.Eq(symbol, value)
+    special = problem.substituted({symbol: value})
+    undefined = any(e.expression.has(sympy.nan, sympy.zoo) for e in special.equations)
+    stable = generic.answer.stability.xreplace({symbol: value}) != sympy.false
+    try:
+        cases = (
+            all_cases(special, depth + 1)
+            if stable and not undefined and when != sympy.false
+            else []
+        )
+    except (ModelError, NoClosedFormError):
+        return []
+    return [replace(case, when=when & case.when) for case in cases]
