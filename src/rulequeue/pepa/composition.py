@@ -31,7 +31,8 @@ class Composer:
 
     def __init__(self, source: Source, sizes: Mapping[Array, int], aggregate: bool) -> None:
         self._source, self._sizes, self._aggregate = source, sizes, aggregate
-        self._make = Interner().make
+        self.terms = Interner()
+        self._make = self.terms.make
         self._ranks: dict[Term, int] = {}
 
     @rule
@@ -87,7 +88,7 @@ class Composer:
     def hiding(self, inner: Term, hidden: frozenset[str]) -> Term:
         """Two hidings are one, so a process that recurses through a hiding stays finite."""
         if isinstance(inner, Hiding):
-            inner, hidden = inner.inner, inner.actions | hidden
+            return self._make(Hiding, inner.inner, inner.actions | hidden)
         return self._make(Hiding, inner, hidden)
 
     def moved(self, array: Lumped, before: Term, after: Term) -> Term:

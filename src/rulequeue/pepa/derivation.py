@@ -9,8 +9,8 @@ import numpy as np
 from rulequeue.arithmetic import Kind, Number, tidy
 from rulequeue.errors import LimitError, ModelError
 from rulequeue.pepa.bound import LowerBound
-from rulequeue.pepa.moves import too_many_states
-from rulequeue.pepa.naming import shortened, state_text
+from rulequeue.pepa.moves import out_of_range, too_many_states
+from rulequeue.pepa.naming import State, brief
 from rulequeue.pepa.passive import Passive
 from rulequeue.pepa.rates import Rates
 from rulequeue.pepa.semantics import Semantics
@@ -19,8 +19,10 @@ from rulequeue.pepa.structure import check_finite
 from rulequeue.pepa.syntax import Source
 from rulequeue.pepa.terms import TAU
 
-_ENTRIES_PER_STATE = 100  # components and transitions, on average, at `max_states` states
-_STATES_PER_MEMO = 50_000
+MAX_STATES = 1_000_000
+_BYTES_PER_STATE = 2_000
+_ENTRY_BYTES, _TRANSITION_BYTES, _TERM_BYTES = 8, 50, 300
+_MEMO_SIZE = 500_000  # transitions and terms added between two clearings of the memo
 
 
 def derive(
@@ -38,13 +40,14 @@ def derive(
     starts, targets, codes = array("q", [0]), array("q"), array("i")
     actions: dict[str, int] = {}
     values: list[Number] = []
-    room = max(_ENTRIES_PER_STATE * max_states, 1_000_000)
-    width = len(name(system, system))
+    room = _BYTES_PER_STATE * max(max_states, MAX_STATES)
+    state_bytes = _ENTRY_BYTES * len(name(system, system)) + _TERM_BYTES
+    cleared_at = 0
     for term in terms:
         states.append(name(term, system))
         for action, rate, target in moves(term):
             if type(rate) is not float or not 0.0 < rate < math.inf:
-                rate = _final_rate(action, rate, state_text(states[-1]))
+                rate = _final_rate(action, rate, states[-1])
             number = index.setdefault(target, len(terms))
             if number == len(terms):
                 terms.append(target)
@@ -54,13 +57,16 @@ def derive(
         starts.append(len(values))
         if len(terms) > max_states:
             raise too_many_states(max_states)
-        if len(values) + width * len(terms) > room:
+        made = len(semantics.compose.terms)
+        if state_bytes * len(terms) + _TRANSITION_BYTES * len(values) + _TERM_BYTES * made > room:
             raise LimitError(
-                f"the first {len(terms):,} states hold more than {room:,} components and "
-                "transitions; raise max_states, or write identical components as an array"
+                f"the first {len(terms):,} states and their transitions take more than "
+                f"{room / 1e9:.3g} GB; raise max_states to allow more, or write identical "
+                "components as an array, P[n], with aggregate=True"
             )
-        if not len(states) % _STATES_PER_MEMO:
+        if len(values) + made > cleared_at + _MEMO_SIZE:
             moves.cache_clear()  # the moves of whole states are never asked for again
+            cleared_at = len(values) + made
 
     return StateSpace(
         states=tuple(states),
@@ -74,16 +80,13 @@ def derive(
     )
 
 
-def _final_rate(action: str, rate: Any, state: str) -> Number:
+def _final_rate(action: str, rate: Any, state: State) -> Number:
     if isinstance(rate, Passive):
         how = "is hidden before it meets an" if action == TAU else "has no"
         raise ModelError(
-            f"{rate.origin} is passive and {how} active partner in the state {shortened(state)}; "
+            f"{rate.origin} is passive and {how} active partner in the state {brief(state)}; "
             "cooperate on it with a component that gives it a rate, or give it one here"
         )
     if isinstance(rate, float):
-        raise ModelError(
-            f"the rate of {action} in the state {shortened(state)} is outside the range of "
-            "floats; solve with exact=True"
-        )
-    return tidy(rate)
+        raise out_of_range(action, f"the state {brief(state)}")
+    return rate if type(rate) is int else tidy(rate)

@@ -5,11 +5,13 @@ import unicodedata
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
-from rulequeue.errors import ModelError
+from rulequeue.errors import LimitError, ModelError
 from rulequeue.pepa.terms import Place
 
 if TYPE_CHECKING:
     from lark import Lark, Token, UnexpectedCharacters
+
+MAX_NESTING = 1_000
 
 # Binding, tightest first: array, hiding, prefix, cooperation (to the left), choice.
 # A `%` starts a rate definition if a lower-case name and `=` follow, and a comment otherwise.
@@ -68,16 +70,27 @@ def syntax_tree(text: str) -> Any:
     """Lark's tree of a model. Parsing takes no recursion, however deep the text nests."""
     from lark import UnexpectedCharacters, UnexpectedToken
 
-    parser = _parser().parse_interactive(text)
+    parser: Any = _parser().parse_interactive(text)
     seen: list[Token] = []
+    depth = 0
     try:
         for token in parser.iter_parse():
             seen = [*seen[-3:], token]
+            depth += (token.type == "LPAR") - (token.type == "RPAR")
+            if depth > MAX_NESTING:
+                raise too_deep(place_of(token))
         return parser.feed_eof(seen[-1] if seen else None)
     except UnexpectedCharacters as error:
         raise _bad_character(error) from None
     except UnexpectedToken as error:
         raise _bad_token(text, error.token, seen) from None
+
+
+def too_deep(place: Place) -> LimitError:
+    return LimitError(
+        f"{place}: this nests more than {MAX_NESTING:,} levels deep; "
+        "split it into several definitions"
+    )
 
 
 def place_of(token: "Token") -> Place:
@@ -119,7 +132,7 @@ def _bad_token(text: str, token: "Token", seen: "list[Token]") -> ModelError:
 
 def _expected(text: str) -> set[str]:
     """The tokens that can follow a valid start. LALR's own lookahead sets hold too many."""
-    parser = _parser().parse_interactive(text)
+    parser: Any = _parser().parse_interactive(text)
     parser.exhaust_lexer()
     accepted: set[str] = parser.accepts()
     return accepted - {"_PERCENT", "HASH"}
@@ -146,6 +159,8 @@ def _advice(token: "Token", before: "list[Token]", expected: set[str]) -> str:
         return "; the name of a rate starts with a lower-case letter"
     if token.type == "COMMA" and last == ["LPAR", "UPPER"]:
         return "; the name of an action starts with a lower-case letter"
+    if token.type == "COMMA" and last == ["LPAR", "LOWER"]:
+        return "; the name of a process starts with a capital"
     if {token.type} | expected >= {"LOWER", "UPPER"} and token.type in ("LOWER", "UPPER"):
         return "; processes start with a capital, and rates and actions with a lower-case letter"
     return ""

@@ -9,7 +9,7 @@ import numpy as np
 from rulequeue.arithmetic import Number, read_count
 from rulequeue.errors import ModelError
 from rulequeue.markov import CTMC, PassageTime
-from rulequeue.pepa.derivation import derive
+from rulequeue.pepa.derivation import MAX_STATES, derive
 from rulequeue.pepa.naming import State
 from rulequeue.pepa.passage import passage_time
 from rulequeue.pepa.passive import Passive
@@ -18,8 +18,6 @@ from rulequeue.pepa.solution import Solution
 from rulequeue.pepa.space import StateSpace
 from rulequeue.pepa.structure import check_definitions
 from rulequeue.pepa.syntax import Source, read
-
-MAX_STATES = 1_000_000
 
 
 def parse(text: str, /, **rates: Any) -> "Model":

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from typing import TypeAlias
 
-from rulequeue.errors import LimitError
+from rulequeue.errors import LimitError, ModelError
 from rulequeue.pepa.passive import Passive, Rate
 from rulequeue.pepa.terms import Term
 
@@ -38,6 +38,12 @@ class Moves:
 
 def too_many_states(max_states: int) -> LimitError:
     return LimitError(
-        f"the model has more than {max_states:,} states; raise max_states, or write "
-        "identical components as an array, P[n], and leave aggregate=True"
+        f"the model has more than {max_states:,} states; raise max_states or use fewer "
+        "components. Identical ones take the fewest states as an array, P[n], with aggregate=True"
+    )
+
+
+def out_of_range(action: str, state: str) -> ModelError:
+    return ModelError(
+        f"the rate of {action} in {state} is outside the range of floats; solve with exact=True"
     )

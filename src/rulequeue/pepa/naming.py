@@ -103,6 +103,10 @@ def state_text(state: State) -> str:
     return " | ".join(state)
 
 
+def brief(state: State) -> str:
+    return shortened(state_text(state))
+
+
 def shortened(text: str) -> str:
     return text if len(text) <= 200 else f"{text[:197]}..."
 

@@ -117,7 +117,7 @@ class Rates:
 
     def _size(self, size: Expression) -> int:
         value, _ = self._evaluate(size)
-        what = f"{size.place}: the array size {size.text}"
+        what = f"{size.place}: the size of the array [{size.text}]"
         if isinstance(value, Passive):
             raise ModelError(f"{what} is passive; it must be a whole number, 1 or more")
         return read_count(value, what, minimum=1)

@@ -5,20 +5,29 @@ moves are built from those of its parts, so the memo works out each part once, w
 it occurs in.
 """
 
-from collections.abc import Iterator
 from functools import reduce
 from operator import add
+from typing import NamedTuple
 
 from rulequeue.arithmetic import Kind, Number, ratio
 from rulequeue.engine import rule
 from rulequeue.errors import ModelError
 from rulequeue.pepa.composition import Composer
-from rulequeue.pepa.moves import Move, Moves, too_many_states
+from rulequeue.pepa.moves import Move, Moves, out_of_range, too_many_states
 from rulequeue.pepa.naming import Names
 from rulequeue.pepa.passive import Passive, Rate, slower
 from rulequeue.pepa.rates import Rates
 from rulequeue.pepa.syntax import Source
 from rulequeue.pepa.terms import TAU, Choice, Constant, Cooperation, Hiding, Lumped, Prefix, Term
+
+
+class _Offer(NamedTuple):
+    """What a term brings to a shared action."""
+
+    apparent_rate: Rate
+    """The sum of the rates of all its activities with that action."""
+    outcomes: list[tuple[Number, Term]]
+    """For each of them, its share of that sum and the term that follows."""
 
 
 class Semantics:
@@ -62,58 +71,66 @@ class Semantics:
         join, shared = self.compose.cooperation, term.actions or frozenset()
         left, right = self.moves(term.left), self.moves(term.right)
         ready = right.among(shared)
+        offers = [
+            (a, self._offer(term.left, left, a), self._offer(term.right, right, a))
+            for a in left.among(shared)
+            if a in ready
+        ]
         return Moves(
             [(a, r, join(p, shared, term.right)) for a, r, p in left if a not in shared],
             [(a, r, join(term.left, shared, q)) for a, r, q in right if a not in shared],
-            *[self._in_pairs(term, a) for a in left.among(shared) if a in ready],
+            *[self._in_pairs(a, mine, shared, theirs) for a, mine, theirs in offers],
         )
 
     @moves.rule(Lumped)
     def _(self, term: Lumped) -> Moves:
         """In P[n][L] any of k like copies moves alone outside L, and all move inside it."""
-        step, shared, counts = self.compose.moved, term.actions, dict(term.counts)
-        ready = [self.moves(p).among(shared) for p in counts]
+        step, shared = self.compose.moved, term.actions
+        groups = [(p, k, self.moves(p)) for p, k in term.counts]
+        ready = [own.among(shared) for _, _, own in groups] if shared else [{}]
+        offers = [
+            (a, [(self._offer(p, own, a), k) for p, k, own in groups])
+            for a in ready[0]
+            if all(a in other for other in ready)
+        ]
         return Moves(
-            [
-                (a, r * k, step(term, p, q))
-                for p, k in counts.items()
-                for a, r, q in self.moves(p)
-                if a not in shared
+            *[
+                [(a, r * k, step(term, p, q)) for a, r, q in own if a not in shared]
+                for p, k, own in groups
             ],
-            *[self._in_unison(term, a) for a in ready[0] if all(a in other for other in ready)],
+            *[self._in_unison(a, copies, shared) for a, copies in offers],
         )
 
-    @rule
-    def apparent_rate(self, term: Term, action: str) -> Rate:
-        """The sum of the rates of all that a term can do under one action."""
-        rates = [rate for rate, _ in self.moves(term).of(action)]
-        passive = [rate for rate in rates if type(rate) is Passive]
-        if 0 < len(passive) < len(rates):
+    def _offer(self, term: Term, moves: Moves, action: str) -> _Offer:
+        activities = moves.of(action)
+        passive = [rate for rate, _ in activities if type(rate) is Passive]
+        if 0 < len(passive) < len(activities):
             raise ModelError(
                 f"{passive[0].origin} is passive, but {self.names.brief(term)} can also do "
                 f"{action} at an active rate, so it has no apparent rate to cooperate at; "
                 "make all of them active or all passive"
             )
-        return reduce(add, rates)
+        apparent = reduce(add, [rate for rate, _ in activities])
+        if (apparent.weight if passive else apparent) == 0:
+            raise out_of_range(action, self.names.brief(term))
+        return _Offer(apparent, [(ratio(rate, apparent), after) for rate, after in activities])
 
-    def _outcomes(self, term: Term, action: str) -> list[tuple[Number, Term]]:
-        """Given that a term does an action, the probability of each result."""
-        total = self.apparent_rate(term, action)
-        return [(ratio(rate, total), target) for rate, target in self.moves(term).of(action)]
-
-    def _in_pairs(self, term: Cooperation, action: str) -> list[Move]:
+    def _in_pairs(self, a: str, left: _Offer, shared: frozenset[str], right: _Offer) -> list[Move]:
         """Each pair of activities fires at (r / ra(P)) (s / ra(Q)) min(ra(P), ra(Q))."""
-        pace = slower(self.apparent_rate(term.left, action), self.apparent_rate(term.right, action))
-        left, right = self._outcomes(term.left, action), self._outcomes(term.right, action)
-        if len(left) * len(right) > self._max_states:
+        if len(left.outcomes) * len(right.outcomes) > self._max_states:
             raise too_many_states(self._max_states)
-        join, shared = self.compose.cooperation, term.actions
-        return [(action, pace * (x * y), join(p, shared, q)) for x, p in left for y, q in right]
+        join, pace = self.compose.cooperation, slower(left.apparent_rate, right.apparent_rate)
+        return [
+            (a, pace * (x * y), join(p, shared, q))
+            for x, p in left.outcomes
+            for y, q in right.outcomes
+        ]
 
-    def _in_unison(self, term: Lumped, action: str) -> Iterator[Move]:
+    def _in_unison(
+        self, a: str, copies: list[tuple[_Offer, int]], shared: frozenset[str]
+    ) -> list[Move]:
         """The slowest copy sets the pace, and each picks its own result."""
-        counts = dict(term.counts)
-        pace = reduce(slower, [self.apparent_rate(p, action) for p in counts])
-        picks = [(self._outcomes(p, action), k) for p, k in counts.items()]
-        for chance, target in self.compose.scattered(picks, term.actions, self._max_states):
-            yield action, pace * chance, target
+        pace = reduce(slower, [offer.apparent_rate for offer, _ in copies])
+        picks = [(offer.outcomes, k) for offer, k in copies]
+        law = self.compose.scattered(picks, shared, self._max_states)
+        return [(a, pace * chance, after) for chance, after in law]

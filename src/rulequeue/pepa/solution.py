@@ -109,7 +109,8 @@ class Solution(Tabular):
             return float((np.asarray(self.probabilities)[states] * values).sum())
         rewards = np.zeros(self.state_count, dtype=object)
         np.add.at(rewards, states, values)
-        return tidy(convert(self.probabilities.expect(rewards), self._space.kind))
+        mean = convert(self.probabilities.expect(rewards), self._space.kind)
+        return tidy(mean) if getattr(mean, "is_Add", False) else mean  # a quotient is reduced
 
     def _action_rows(self) -> list[Record]:
         return [{"action": name, "throughput": x} for name, x in self._throughput.items()]

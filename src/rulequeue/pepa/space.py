@@ -9,7 +9,7 @@ import numpy as np
 from rulequeue.arithmetic import Array, Kind, Number
 from rulequeue.errors import ModelError
 from rulequeue.markov import CTMC, StateArray
-from rulequeue.pepa.naming import State, shortened, state_text
+from rulequeue.pepa.naming import State, brief
 
 _LISTED = 5
 _LONGEST_TRACE = 20
@@ -73,7 +73,7 @@ class StateSpace:
             raise self._deadlock_error()
         classes = self.chain.closed_classes
         if len(classes) > 1:
-            listed = _listed([f"[{_listed([state_text(s) for s in c])}]" for c in classes])
+            listed = _listed([f"[{_listed([brief(s) for s in c])}]" for c in classes])
             raise ModelError(
                 f"the model has no single steady state: it ends in one of {len(classes):,} closed "
                 f"classes of states and never leaves it: {listed}. Add a way between them; "
@@ -82,7 +82,7 @@ class StateSpace:
         return self.chain.steady_state(exact=self.exact)
 
     def _deadlock_error(self) -> ModelError:
-        stuck = [shortened(state_text(self.states[i])) for i in self.deadlocks]
+        stuck = [brief(self.states[i]) for i in self.deadlocks]
         trace = self._trace(self.deadlocks[0])
         if len(trace) > _LONGEST_TRACE:
             trace = [f"{len(trace) - _LONGEST_TRACE:,} earlier actions", *trace[-_LONGEST_TRACE:]]

@@ -5,8 +5,9 @@ from collections import defaultdict
 from collections.abc import Iterable
 
 from rulequeue.errors import LimitError, ModelError
+from rulequeue.pepa.grammar import MAX_NESTING
 from rulequeue.pepa.rates import suggestion
-from rulequeue.pepa.syntax import MAX_NESTING, Source
+from rulequeue.pepa.syntax import Source
 from rulequeue.pepa.terms import TAU, Array, Constant, Cooperation, Hiding, Prefix, Term
 
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from rulequeue.arithmetic import read_number
 from rulequeue.errors import LimitError, ModelError
-from rulequeue.pepa.grammar import place_of, syntax_tree
+from rulequeue.pepa.grammar import MAX_NESTING, place_of, syntax_tree, too_deep
 from rulequeue.pepa.terms import (
     TAU,
     Array,
@@ -22,7 +22,6 @@ from rulequeue.pepa.terms import (
 )
 
 MAX_CHARACTERS = 1_000_000
-MAX_NESTING = 1_000
 _MAX_DIGITS = 1_000
 
 
@@ -183,8 +182,5 @@ class _Builder:
 def _nested(value: Any, place: Place, *parts: _Built) -> _Built:
     depth = 1 + max((part.depth for part in parts), default=0)
     if depth > MAX_NESTING:
-        raise LimitError(
-            f"{place}: this nests more than {MAX_NESTING:,} levels deep; "
-            "split it into several definitions"
-        )
+        raise too_deep(place)
     return _Built(value, place, depth)

@@ -131,3 +131,6 @@ class Interner:
         if term is None:
             term = self._terms[key] = kind(*fields)
         return term
+
+    def __len__(self) -> int:
+        return len(self._terms)
