@@ -7,7 +7,7 @@ from collections import Counter
 from typing import Any
 
 from rulequeue.compiler.library import sample
-from rulequeue.compiler.lifting import Lifter
+from rulequeue.compiler.lifting import Lifter, Outside
 from rulequeue.compiler.scalars import Scalar
 from rulequeue.compiler.sequences import real
 from rulequeue.engine import ANY, Except, Named, OneOf, Repeated, Where
@@ -80,6 +80,8 @@ class Chooser:
 
 
 def _equals(literal: Literal, value: Any) -> bool:
+    if isinstance(value, Outside | dict):
+        raise NotCompilableError(f"it matches an object against {literal!r}")
     if not isinstance(value, Scalar):
         return literal.accepts(real(value))
     if value.node.integral:

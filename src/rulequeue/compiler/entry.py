@@ -84,7 +84,9 @@ def compiled(function: RuleFunction[R], strict: bool = False) -> Compiled[R]:
     return Compiled(_rule_function(function, "compiled"), strict)
 
 
-def tabulate(function: RuleFunction[Any], *axes: Any, strict: bool = False) -> Array:
+def tabulate(
+    function: RuleFunction[Any] | Compiled[Any], *axes: Any, strict: bool = False
+) -> Array:
     """The values of a rule function over a grid, computed in one loop.
 
     Each argument is a `range` or a fixed value; a vector argument is a tuple of those. The array
@@ -97,8 +99,7 @@ def tabulate(function: RuleFunction[Any], *axes: Any, strict: bool = False) -> A
     >>> tabulate(fib, range(8)).tolist()
     [0, 1, 1, 2, 3, 5, 8, 13]
     """
-    if isinstance(function, Compiled):
-        function, strict = function._function, strict or function._strict
+    strict = strict or (isinstance(function, Compiled) and function._strict)
     function = _rule_function(function, "tabulate")
     target = Target(function, with_python_integers(axes))
     try:
@@ -117,7 +118,12 @@ def tabulate(function: RuleFunction[Any], *axes: Any, strict: bool = False) -> A
         return running.table_of(bound, running.run([bound], eager=True))  # type: ignore[no-any-return]
     except NotCompilableError as error:
         _on_record(function, error, strict)
-    return _stacked([function(*arguments) for arguments in target.calls()], target.shape)
+    try:
+        return _stacked([function(*arguments) for arguments in target.calls()], target.shape)
+    except Exception as error:
+        if any(map(is_sequence, axes)):
+            error.add_note("In tabulate(), only a range is an axis; a list or array is one argument.")
+        raise
 
 
 def evaluate(calls: Sequence[tuple[RuleFunction[Any], Any]], strict: bool = False) -> list[Any]:
@@ -130,7 +136,7 @@ def evaluate(calls: Sequence[tuple[RuleFunction[Any], Any]], strict: bool = Fals
     return [target.function(*target.arguments) for target in targets]
 
 
-def _rule_function(function: Any, caller: str) -> Any:
+def _rule_function(function: Any, caller: str) -> RuleFunction[Any]:
     function = function._function if isinstance(function, Compiled) else function
     if not isinstance(function, RuleFunction):
         raise ModelError(f"{caller}() needs a function made with @rule, not {function!r}")

@@ -70,10 +70,14 @@ class Typing:
         }
         self.has_floats = bool(stored & {Type.FLOAT, Type.MIXED, Type.WIDE})
         rational = used <= {*_INTEGERS, Type.RATIONAL, Type.TEXT}
-        self.fits_flint = rational and all(
-            node.op in _FLINT_OPERATIONS
-            for node in self.nodes
-            if any(self.nodes[operand] is Type.RATIONAL for operand in node.operands)
+        self.fits_flint = (
+            rational
+            and Type.RATIONAL in used
+            and all(
+                node.op in _FLINT_OPERATIONS
+                for node in self.nodes
+                if any(self.nodes[operand] is Type.RATIONAL for operand in node.operands)
+            )
         )
 
     def of(self, node: Node) -> Type | None:

@@ -77,12 +77,15 @@ def setting_names(schedule: Schedule) -> list[str]:
     return names
 
 
-def lay_out(schedule: Schedule, region: Region, targets: list[tuple[Table, Box]]) -> Layout:
+def lay_out(
+    schedule: Schedule, region: Region, targets: list[tuple[Table, Box]], slack: int
+) -> Layout:
+    """`slack` widens each bound that has to be guessed by that many times the lattice's size."""
     wanted = [(table, schedule.place(table, box)) for table, box in targets]
     boxes = {table: schedule.place(table, box) for table, box in region.boxes.items()}
     goal = hull([box for _, box in wanted])
     slopes = _slopes(schedule, goal)
-    bounds, closed = _bounds(schedule, region, hull(list(boxes.values())), goal, slopes)
+    bounds, closed = _bounds(schedule, region, hull(list(boxes.values())), goal, slopes, slack)
     rims: dict[Table, tuple[Node, ...]] = {}
     if closed:
         boxes = {table: _overlap(box, bounds) for table, box in boxes.items()}
@@ -138,11 +141,13 @@ def _slopes(schedule: Schedule, goal: Box) -> list[tuple[int | None, int | None]
 
 
 def _bounds(
-    schedule: Schedule, region: Region, needed: Box, goal: Box, slopes: list[Any]
+    schedule: Schedule, region: Region, needed: Box, goal: Box, slopes: list[Any], slack: int
 ) -> tuple[Box, bool]:
     """Finite bounds for the loops, and whether they are proven rather than guessed."""
     stops = tuple((row[0], row[-1]) for row in region.stops)
     guess = hull([goal, *(schedule.place(table, stops) for table in region.boxes)])
+    margin = slack * sum(high - low for low, high in guess)
+    guess = tuple((low - margin, high + margin) for low, high in guess)
     closed = needed[0][0] != -math.inf
     bounds = [(needed[0][0] if closed else guess[0][0], goal[0][1])]
     length = bounds[0][1] - bounds[0][0]

@@ -18,7 +18,7 @@ from rulequeue.compiler.inputs import ABSENT
 from rulequeue.compiler.library import known_function
 from rulequeue.compiler.recorder import Recorder
 from rulequeue.compiler.scalars import Scalar
-from rulequeue.compiler.sequences import Items, View
+from rulequeue.compiler.sequences import Entries, Items, View
 from rulequeue.engine.holding import released
 from rulequeue.errors import NotCompilableError
 
@@ -72,7 +72,7 @@ class Lifter:
         if form.role == "items":
             return Items(form.detail, len(value), functools.partial(self.item, slot))
         if form.role == "mapping":
-            return types.MappingProxyType({key: self.item(slot, key) for key in value})
+            return Entries({key: self.item(slot, key) for key in value})
         if form.role == "method":
             owner = self.attribute(slot, "__self__")
             return functools.partial(self.attribute(slot, "__func__"), owner)
@@ -180,7 +180,8 @@ def _cell(index: int, function: Any) -> Any:
 
 def _globals_read(code: types.CodeType) -> list[str]:
     """The globals that code reads. Code with effects that a loop would lose is refused."""
-    names, pending = {}, [(code, frozenset(code.co_freevars))]
+    names: dict[str, None] = {}
+    pending = [(code, frozenset(code.co_freevars))]
     while pending:
         inner, outside = pending.pop()
         for instruction in dis.get_instructions(inner):

@@ -17,6 +17,8 @@ from rulequeue.compiler.schedule import Schedule, Vector
 
 LARGEST_INDEX = 2**40
 
+_MOST_CARRIED = 4
+
 
 def word_starts(types: list[Type]) -> list[int]:
     """Where each component starts within a cell; the last entry is the cell's size."""
@@ -38,6 +40,15 @@ class MachineCode(Assembler):
         self._reader = schedule.tables[0]
         self._starts = {t: word_starts(typing.columns[t.number]) for t in schedule.tables}
         self._rows: dict[tuple[Table, Vector], str] = {}
+        self._previous = (0,) * self._last + (-1,)
+        self._carried = [
+            table
+            for table in schedule.tables
+            if self._previous in schedule.steps[table]
+            and len(self._words(table)) <= _MOST_CARRIED
+            and schedule.tables == [table]
+        ]
+        """A narrow table that reads its own last cell keeps that in registers as well."""
         self._nest()
         tables = schedule.tables
         pointers = [f"ptr noalias %{n}{t.number}" for t in tables for n in ("values", "flags")]
@@ -48,9 +59,11 @@ class MachineCode(Assembler):
                 f"{', '.join(pointers)}) alwaysinline {{",
                 *self.lines,
                 "ret void\n}",
-                "define void @run(ptr %settings, i64 %start, i64 %stop, ptr %inputs, ptr %tables) {",
+                "define void @run(ptr %settings, i64 %start, i64 %stop, ptr %inputs,",
+                "ptr %tables) {",
                 *(
-                    f"%at{i} = getelementptr ptr, ptr %tables, i64 {i}\n%p{i} = load ptr, ptr %at{i}"
+                    f"%at{i} = getelementptr ptr, ptr %tables, i64 {i}\n"
+                    f"%p{i} = load ptr, ptr %at{i}"
                     for i in range(len(pointers))
                 ),
                 "call void @loops(ptr %settings, i64 %start, i64 %stop, ptr %inputs, "
@@ -64,6 +77,12 @@ class MachineCode(Assembler):
         schedule = self._schedule
         for place, name in enumerate(setting_names(schedule)):
             self.lines.append(f"%{name} = load i64, ptr {self._address('%settings', place)}")
+        for table in self._carried:
+            self.lines.append(f"%carried{table.number} = alloca [{_MOST_CARRIED + 1} x i64]")
+            if not self._last:
+                slab = self.emit(f"and i64 {self.emit('sub i64 %start, 1')}, %mask{table.number}")
+                cell = self.emit(f"add i64 {slab}, %row")
+                self._carry(table, self.select(self.emit("icmp sgt i64 %start, 0"), "i64", cell, 0))
         with self._loop(0, "%start", "%stop"):
             left = self.emit(f"sub i64 {self.emit('sub i64 %extent0, 1')}, %p0")
             self._inner(1, [self._cone(loop, left) for loop in range(1, self._last + 1)])
@@ -73,22 +92,39 @@ class MachineCode(Assembler):
             within = self._row_starts()
             if not self._last:
                 return self._step(within)
+            for table in self._carried:
+                before = self.emit(f"sub i64 {ranges[-1][0]}, 1")
+                row = self._rows[table, self._previous[:-1]]
+                self._carry(table, self.emit(f"add i64 {row}, {before}"))
         with self._loop(loop, *ranges[loop - 1]):
             if loop == self._last:
                 self._step(within)
             else:
                 self._inner(loop + 1, ranges)
 
+    def _carry(self, table: Table, cell: str) -> None:
+        first, words = self._first_word(table, cell), self._words(table)
+        found = [self.emit(f"load {k}, ptr {self._address(first, i)}") for i, k in enumerate(words)]
+        flag = self.emit(f"load i8, ptr {self._flag(table, cell)}")
+        self._store(table, found, flag, *self._registers(table))
+
+    def _registers(self, table: Table) -> tuple[str, str]:
+        return f"%carried{table.number}", self._address(f"%carried{table.number}", _MOST_CARRIED)
+
+    def _store(self, table: Table, words: list[str], flag: str, first: str, flag_at: str) -> None:
+        for place, (word, kind) in enumerate(zip(words, self._words(table), strict=False)):
+            self.lines.append(f"store {kind} {word}, ptr {self._address(first, place)}")
+        self.lines.append(f"store i8 {flag}, ptr {flag_at}")
+
     def _cone(self, loop: int, left: str) -> tuple[str, str]:
         first = self.emit(f"add i64 %from{loop}, {self.emit(f'mul i64 %fall{loop}, {left}')}")
         last = self.emit(f"add i64 %to{loop}, {self.emit(f'mul i64 %rise{loop}, {left}')}")
         stop = self.emit(f"add i64 {last}, 1")
-        return (
-            self.select(self.emit(f"icmp sgt i64 {first}, 0"), "i64", first, 0),
-            self.select(
-                self.emit(f"icmp slt i64 {stop}, %extent{loop}"), "i64", stop, f"%extent{loop}"
-            ),
-        )
+        return self._clamped(first, f"%extent{loop}"), self._clamped(stop, f"%extent{loop}")
+
+    def _clamped(self, place: str, extent: str) -> str:
+        place = self.select(self.emit(f"icmp sgt i64 {place}, 0"), "i64", place, 0)
+        return self.select(self.emit(f"icmp slt i64 {place}, {extent}"), "i64", place, extent)
 
     @contextmanager
     def _loop(self, loop: int, start: str, stop: str) -> Iterator[None]:
@@ -181,11 +217,10 @@ class MachineCode(Assembler):
             value = self._value(node, known)
             words += () if value is None else self.convert(value, kind).words
         cell = self._cell(table, (0,) * (self._last + 1))
-        first = self._first_word(table, cell)
-        for place, (word, kind_name) in enumerate(zip(words, self._words(table), strict=False)):
-            self.lines.append(f"store {kind_name} {word}, ptr {self._address(first, place)}")
         flag = self.emit(f"zext i1 {self.ok} to i8")
-        self.lines.append(f"store i8 {flag}, ptr {self._flag(table, cell)}")
+        self._store(table, words, flag, self._first_word(table, cell), self._flag(table, cell))
+        if table in self._carried:
+            self._store(table, words, flag, *self._registers(table))
         self.lines.append(f"br label %done{table.number}")
         return []
 
@@ -216,10 +251,15 @@ class MachineCode(Assembler):
             return self._input(node.data, operands[0].words[0], kind)
         if node.op == "read":
             table = node.data[0]
-            cell = self._cell(table, schedule.step(self._reader, *node.data))
-            flag = self.emit(f"load i8, ptr {self._flag(table, cell)}")
+            step = schedule.step(self._reader, *node.data)
+            if table in self._carried and step == self._previous:
+                first, flag_at = self._registers(table)
+            else:
+                cell = self._cell(table, step)
+                first, flag_at = self._first_word(table, cell), self._flag(table, cell)
+            flag = self.emit(f"load i8, ptr {flag_at}")
             self.require(self.emit(f"trunc i8 {flag} to i1"))
-            return self._first_word(table, cell)
+            return first
         if node.op == "part":
             table = node.operands[0].data[0]
             value = self._load(operands[0], self._starts[table][node.data], kind)

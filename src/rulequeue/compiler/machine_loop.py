@@ -53,7 +53,7 @@ class MachineLoop:
                 }
                 if all(entry is not None for entry in entries.values()):
                     words = [entries[key] for key in zip(rim, columns, strict=True)]
-                    values[: layout.row], flags[: layout.row] = np.concatenate(words), 1  # type: ignore[arg-type]
+                    values[: layout.row], flags[: layout.row] = np.concatenate(words), 1
             stores[table] = (values, flags, columns)
         return MachineRun(self._run, layout, np.concatenate([*parts, [0]]), stores)
 

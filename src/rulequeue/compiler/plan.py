@@ -15,14 +15,15 @@ from rulequeue.compiler.layout import Layout, lay_out
 from rulequeue.compiler.machine_code import LARGEST_INDEX
 from rulequeue.compiler.machine_loop import MachineLoop
 from rulequeue.compiler.program import Table, value_of
-from rulequeue.compiler.python_loop import Failure, PythonLoop
+from rulequeue.compiler.python_loop import OUTSIDE, Failure, PythonLoop
 from rulequeue.compiler.recorder import pinned
 from rulequeue.compiler.region import Outline, Region
 from rulequeue.compiler.schedule import Schedule, schedules
 from rulequeue.compiler.targets import Target
 from rulequeue.compiler.tracing import Program, trace
+from rulequeue.display import cell_text
 from rulequeue.engine.holding import rules_of
-from rulequeue.errors import LimitError
+from rulequeue.errors import LimitError, NotCompilableError
 
 MOST_BYTES = 2 * 10**9
 
@@ -74,7 +75,7 @@ class Plan:
         fullest = max(given, key=len)
         return [point + [axis[-1:] for axis in fullest[len(point) :]] for point in given]
 
-    def layout(self, points: list[list[range]], inputs: Inputs) -> Layout:
+    def layout(self, points: list[list[range]], inputs: Inputs, slack: int) -> Layout:
         boxes = tuple(
             tuple((min(r[0], r[-1]), max(r[0], r[-1])) for r in point) for point in points
         )
@@ -85,14 +86,16 @@ class Plan:
             except Exception:  # the loop meets the same error, in the cells that get this far
                 value = None
             values.append(value if type(value) in (int, float) else None)
-        layout = self._layout(boxes, *values)
+        layout = self._layout(boxes, slack, *values)
         size = self._bytes(layout)
+        if size > MOST_BYTES and not layout.closed:
+            raise NotCompilableError(OUTSIDE.reason)
         if size > MOST_BYTES:
             raise LimitError(
                 f"{self.program.roots[0].name} needs a lattice of "
-                f"{' × '.join(f'{extent:,}' for extent in layout.extents)} cells, and the part that "
-                f"must be kept takes {size // 10**9:,} GB; the limit is {MOST_BYTES // 10**9} GB. "
-                "Use smaller arguments."
+                f"{' × '.join(f'{extent:,}' for extent in layout.extents)} cells, and the part "
+                f"that must be kept takes {cell_text(size // 10**6)} MB; the limit is "
+                f"{MOST_BYTES // 10**9} GB. Use smaller arguments."
             )
         return layout
 
@@ -140,12 +143,12 @@ class Plan:
     def _bytes(self, layout: Layout) -> int:
         return sum(layout.size(table) * (8 * table.width + 1) for table in layout.stores)
 
-    def _choose_layout(self, boxes: tuple[Box, ...], *values: Any) -> Layout:
+    def _choose_layout(self, boxes: tuple[Box, ...], slack: int, *values: Any) -> Layout:
         targets = list(zip(self.program.roots, boxes, strict=True))
         region = Region(self._outline, list(values), targets)
         layouts = []
         for schedule in self._schedules:
-            layout = lay_out(schedule, region, targets)
+            layout = lay_out(schedule, region, targets, slack)
             if layout.closed and self._bytes(layout) <= _FINE_BYTES:
                 return layout
             layouts.append(layout)

@@ -29,7 +29,7 @@ class Failure:
     place: tuple[int, ...] = ()
 
 
-_OUTSIDE = Failure("no bound on its recursion was found")
+OUTSIDE = Failure("no bound on its recursion was found")
 
 
 class PythonLoop:
@@ -47,7 +47,7 @@ class PythonLoop:
             data = [list(map(_to_flint, d)) if isinstance(d, list) else d for d in data]
         stores = {}
         for table in self._schedule.tables:
-            stores[table] = cells = [_OUTSIDE] * layout.size(table)
+            stores[table] = cells = [OUTSIDE] * layout.size(table)
             rim = layout.stores[table].rim
             if rim is not None:
                 values: Any = tuple(self._number(value_of(node, data)) for node in rim)
@@ -162,7 +162,7 @@ class PythonLoop:
             return name
         if node.op == "part":
             read = node.operands[0]
-            return f"v{read.number}" + f"_{node.data}" * (read.data[0].shape != SCALAR)
+            return f"v{read.number}" + ("" if read.data[0].shape == SCALAR else f"_{node.data}")
         if node not in done:
             done.add(node)
             operands = [self._name(operand, done, lines) for operand in node.operands]

@@ -6,6 +6,7 @@ is run once, so that an error is the one that the interpreter would raise.
 
 from __future__ import annotations
 
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from rulequeue.compiler.inputs import Inputs
 from rulequeue.compiler.layout import Layout
 from rulequeue.compiler.plan import Plan
 from rulequeue.compiler.program import Table
-from rulequeue.compiler.python_loop import Failure
+from rulequeue.compiler.python_loop import OUTSIDE, Failure
 from rulequeue.compiler.shapes import assemble, dimensions, result_array
 from rulequeue.compiler.targets import Target
 from rulequeue.compiler.tracing import arguments_at
@@ -26,6 +27,7 @@ from rulequeue.errors import NotCompilableError
 # In operations: about what Python does in the time of a compilation, and of importing FLINT.
 _WORTH_COMPILING = 600_000
 _WORTH_FLINT = 5_000
+_BACKENDS = {"machine": "machine code", "flint": "Python loop", "python": "Python loop"}
 
 
 class Outcome(NamedTuple):
@@ -43,21 +45,25 @@ def run(targets: list[Target], eager: bool, diagnose: bool = True) -> Outcome:
     """With `eager`, floats get machine code however little work there is."""
     plan, inputs = Plan.of(targets)
     points = plan.points(targets)
-    layout = plan.layout(points, inputs)
+    for slack in (0, 1):
+        layout = plan.layout(points, inputs, slack)
+        for kind in _routes(plan, layout, eager):
+            cells = plan.run(kind, layout, points, inputs)
+            if not isinstance(cells, Failure):
+                return Outcome(plan.program.roots, cells, _BACKENDS[kind])
+        if cells is not OUTSIDE:
+            break
+    raise NotCompilableError(_diagnosis(cells, layout, inputs) if diagnose else cells.reason)
+
+
+def _routes(plan: Plan, layout: Layout, eager: bool) -> list[str]:
     work, typing = plan.work(layout), plan.typing
-    kinds = ["flint"] * (typing.fits_flint and work > _WORTH_FLINT) + ["python"]
     if plan.fits_machine(layout):
         plan.python_work += work
         wanted = typing.has_floats and (eager or plan.has_loop(layout, "machine"))
         if wanted or (plan.python_work if typing.has_floats else work) > _WORTH_COMPILING:
-            kinds = ["machine", "python"]
-    for kind in kinds:
-        cells = plan.run(kind, layout, points, inputs)
-        if not isinstance(cells, Failure):
-            return Outcome(
-                plan.program.roots, cells, "machine code" if kind == "machine" else "Python loop"
-            )
-    raise NotCompilableError(_diagnosis(cells, layout, inputs) if diagnose else cells.reason)
+            return ["machine", "python"]
+    return ["flint", "python"] if typing.fits_flint and work > _WORTH_FLINT else ["python"]
 
 
 def values(targets: list[Target], outcome: Outcome) -> list[Any]:
@@ -94,12 +100,10 @@ def _diagnosis(failure: Failure, layout: Layout, inputs: Inputs) -> str:
     place = tuple(
         (origin + p,) * 2 for origin, p in zip(layout.origins, failure.place, strict=True)
     )
-    point = [low for low, _ in layout.schedule.cells(table, place)]  # type: ignore[arg-type]
+    point = [low for low, _ in layout.schedule.cells(table, place)]
     function, arguments = inputs.values[table.slot], arguments_at(table, point, inputs)
-    try:
+    with suppress(NotCompilableError):
         _fire(function, arguments, _by_loop)
-    except NotCompilableError:
-        pass
     return f"{call_text(table.name, arguments)} cannot be done in a loop: {failure.reason}"
 
 

@@ -108,7 +108,7 @@ def _schedule(
     else:
         return None
     same_step: graphlib.TopologicalSorter[Table] = graphlib.TopologicalSorter(
-        {t: () for t in tables}
+        dict.fromkeys(tables, ())
     )
     for reader, table, offsets in edges:
         step = schedule.step(reader, table, offsets)

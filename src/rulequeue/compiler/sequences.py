@@ -91,6 +91,15 @@ def real(value: Any) -> Any:
     return value.materialize() if isinstance(value, Readable) else value
 
 
+class Entries(dict[Any, Any]):
+    """A dict from outside, whose values are stand-ins."""
+
+    def _refuse(self, *_: Any, **__: Any) -> Any:
+        raise NotCompilableError("it writes into a dict from outside the rule")
+
+    __setitem__ = __delitem__ = __ior__ = update = setdefault = pop = popitem = clear = _refuse
+
+
 @Sequence.register
 class Items(Readable):
     """A ragged or mixed list or tuple, whose items have stand-ins of their own."""

@@ -31,7 +31,8 @@ def assemble(shape: Shape, components: Iterator[Any], make_array: Any) -> Any:
     if container is np.ndarray:
         return make_array([next(components) for _ in range(prod(inner))]).reshape(inner)
     items = [assemble(item, components, make_array) for item in inner]
-    return getattr(container, "_make", container)(items)
+    make: Any = getattr(container, "_make", container)
+    return make(items)
 
 
 def dimensions(shape: Shape) -> tuple[int, ...] | None:

@@ -281,7 +281,8 @@ class _Tracer:
         except _Unshaped:
             return None
         except NotCompilableError as error:
-            error.args = (f"{table.name}: {error}",)
+            if table.number:
+                error.args = (f"in {table.name}, {error}",)
             raise
         except Exception as error:  # the cell fails; that matters only if it is needed
             return _Path(
