@@ -1,8 +1,10 @@
 """The start-up cost of the command, and a sweep on one and on two Dask workers."""
 
 import logging
+import os
 import subprocess
 import sys
+import tempfile
 from fractions import Fraction
 from functools import partial
 from pathlib import Path
@@ -19,8 +21,10 @@ COMMANDS = {
 STATIONS = 100
 
 
-def python(*arguments):
-    subprocess.run([sys.executable, *arguments], check=True, stdout=subprocess.DEVNULL)
+def python(cache, *arguments):
+    """Run with cached bytecode, which an installed package has and a fresh clone may lack."""
+    environment = {**os.environ, "PYTHONPYCACHEPREFIX": cache, "PYTHONDONTWRITEBYTECODE": ""}
+    subprocess.run([sys.executable, *arguments], env=environment, check=True, capture_output=True)
 
 
 def slow_point(jobs):
@@ -41,10 +45,11 @@ def swept(client):
 
 
 def run():
-    for name, flags in COMMANDS.items():
-        solve = partial(python, "-m", "rulequeue", "solve", str(MODELS / name), *flags)
-        ours, numpy = race(solve, partial(python, "-c", "import numpy"), repeat=9)
-        yield costs_at_most(f"`rulequeue solve {name}` against `import numpy`", ours, numpy, 4)
+    with tempfile.TemporaryDirectory() as cache:
+        for name, flags in COMMANDS.items():
+            solve = partial(python, cache, "-m", "rulequeue", "solve", str(MODELS / name), *flags)
+            ours, numpy = race(solve, partial(python, cache, "-c", "import numpy"), repeat=9)
+            yield costs_at_most(f"`rulequeue solve {name}` against `import numpy`", ours, numpy, 4)
 
     work = "A sweep of 12 CPU-bound points: two Dask workers against one"
     try:

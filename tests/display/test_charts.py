@@ -87,3 +87,8 @@ def test_a_missing_extra_names_its_install_command(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
     with pytest.raises(RulequeueError, match=r'pip install "\.\[plot\]"'):
         charts.bars([1], [1], **LABELS)
+
+
+def test_a_curve_does_not_hide_an_equal_one():
+    ax = charts.lines([1, 2], {"a": [1, 2], "b": [1, 2], "c": [2, 1]}, **LABELS)
+    assert [line.is_dashed() for line in ax.lines] == [False, True, False]

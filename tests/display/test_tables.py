@@ -159,3 +159,11 @@ def test_saving_keeps_links_and_permissions(tmp_path):
     assert target.read_bytes() == "v\né\n".encode()
     assert target.stat().st_mode & 0o777 == 0o600
     assert sorted(os.listdir(tmp_path)) == ["link.csv", "out.csv"]
+
+
+def test_latex_has_the_rows_that_printing_leaves_out():
+    class Shortened(Table):
+        def _tables(self):
+            return [Table(self.records()[:2], "the first rows")]
+
+    assert "$49$" in Shortened({"n": n} for n in range(50)).to_latex()

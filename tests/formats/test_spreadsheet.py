@@ -63,11 +63,12 @@ def test_a_symbol_as_a_setting(loaded):
         SHOP.replace("0.04", '"0,04"').replace("0.8", "8E-1").replace(",2,", ",2.0,"),
         'Demands, by station; "May\n\n' + SHOP,
         "Station,demands in seconds,,,\n" + SHOP + "# measured in May\n",
+        SHOP.replace("\n", ",checked\n").replace("checked", "Notes", 1),
         "sep=;\n" + SHOP.replace(",", ";").replace(".", ","),
         "".join(f",{line}\n" for line in SHOP.splitlines()),
         "".join(f"{i or ''},{line}\n" for i, line in enumerate(SHOP.splitlines())),
     ],
-    ids=range(13),
+    ids=range(14),
 )
 def test_as_spreadsheets_save_it(loaded, text):
     clean = loaded(".csv", SHOP, **SETTINGS["shop.csv"]).solve(exact=True)

@@ -26,8 +26,11 @@ def axes(ax: Any, size: tuple[float, float] = (7.0, 4.4)) -> Any:
 
 
 def wrapped(value: Any, columns: int) -> str:
-    """A name on at most three lines."""
+    """A name on a few lines, broken after commas where that is enough."""
     text = cell_text(value)
+    parts = text.replace(", ", ",\n").split("\n")
+    if len(text) > columns >= max(map(len, parts)) and len(parts) <= 4:
+        return "\n".join(parts)
     return "\n".join(textwrap.wrap(text, columns, max_lines=3, placeholder="…"))
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from rulequeue.display.canvas import axes, label, matplotlib_module
-from rulequeue.display.cells import cell_text, is_number, plain
+from rulequeue.display.cells import cell_text, is_number, plain, whole_text
 from rulequeue.display.routing import diagram
 from rulequeue.errors import ModelError
 
@@ -37,6 +37,10 @@ def lines(
     for index, (name, values) in enumerate(curves.items()):
         marker = _MARKERS[index // 10 % len(_MARKERS)]
         style = {"marker": marker, "markersize": 4, "markevery": _marked(values, len(curves))}
+        earlier = list(curves.values())[:index] if len(curves) <= _MOST_LEGEND_ENTRIES else []
+        twins = sum(np.allclose(values, other, 1e-4, 0, equal_nan=True) for other in earlier)
+        if twins:  # a solid curve would hide those that it lies on
+            style |= {"dashes": (3, 3 * twins), "markersize": 5 + 3 * twins, "fillstyle": "none"}
         drawn += ax.plot(places, values, label=label(name, 32), zorder=3, **style)
     for index, (name, values) in enumerate(limits.items()):
         style = {"linestyle": _DASHES[index % 4], "color": "0.25" if index < 4 else "0.6"}
@@ -111,8 +115,8 @@ def _positions(
     items = [plain(value) for value in values]
     if all(map(is_number, items)):
         return _floats(items, "the axis"), None
-    texts = [cell_text(item) for item in items]
-    distinct = dict(zip(texts, items, strict=True))
+    keys = [whole_text(item) for item in items]
+    distinct = dict(zip(keys, items, strict=True))
     names = list(distinct)
     if ordered:
         try:
@@ -120,7 +124,12 @@ def _positions(
         except TypeError:
             names = list(distinct)
     place = {name: float(index) for index, name in enumerate(names)}
-    return [place[text] for text in texts], names
+    return [place[key] for key in keys], [_unquoted(distinct[name]) for name in names]
+
+
+def _unquoted(item: Any) -> str:
+    """A state such as `("idle", 2)` without the quotes, which take room on an axis."""
+    return f"({', '.join(map(_unquoted, item))})" if type(item) is tuple else cell_text(item)
 
 
 def _marked(values: list[float], curves: int) -> list[int]:
@@ -139,7 +148,7 @@ def _mark_x(ax: Any, places: list[float], names: list[str] | None) -> None:
         _whole_ticks(ax.xaxis, places)
         return
     ticks = range(0, len(names), math.ceil(len(names) / _MOST_TICKS))
-    crowded = max(len(names[i]) + 2 for i in ticks) * len(ticks) > 10 * _inches(ax)
+    crowded = max(len(names[i]) + 2 for i in ticks) * len(ticks) > 12 * _inches(ax)
     slant = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
     ax.set_xticks(ticks, [label(names[i], 24 if len(ticks) < 9 else 60) for i in ticks], **slant)
 

@@ -64,7 +64,7 @@ def diagram(nodes: Mapping[Any, str], edges: Mapping[Any, Any], *, ax: Any = Non
 
 def _edge_text(text: Any) -> str:
     parts = text.split("\n") if isinstance(text, str) else [text]
-    return "\n".join(wrapped(part, 22) for part in parts)
+    return "\n".join(wrapped(part, 18 if ", " in str(part) else 24) for part in parts)
 
 
 def _half_size(text: str) -> complex:

@@ -32,8 +32,12 @@ class Tabular(ABC):
         return _saved(json_text(self.records(), exact), path)
 
     def to_latex(self, path: PathLike | None = None) -> str:
-        """The printed tables as LaTeX `tabular` environments."""
-        return _saved("\n".join(table._latex() for table in self._tables()), path)
+        """The printed tables as LaTeX `tabular` environments, with no row left out."""
+        tables, records = self._tables(), self.records()
+        shown = tables[0]._rows if len(tables) == 1 else []
+        if shown and len(records) > len(shown) and records[0].keys() == shown[0].keys():
+            tables = [Table(records)]
+        return _saved("\n".join(table._latex() for table in tables), path)
 
     def to_gnuplot(self, path: PathLike | None = None) -> str:
         """The records as columns of decimals and quoted names, under a commented header."""

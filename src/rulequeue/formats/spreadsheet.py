@@ -15,6 +15,7 @@ Row: TypeAlias = tuple[int, list[str]]  # the line number and the trimmed cells
 _SEPARATORS = ",;\t|"
 _MOST_TITLE_LINES = 100
 _KEYWORDS = ("station", "kind", "servers")
+_REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks", "description")
 _TOTALS = ("total", "totals", "grand total", "sum", "subtotal", "summe", "gesamt", "totaal")
 _UNLIMITED = ("inf", "infinite", "infinity", "∞")
 
@@ -115,7 +116,9 @@ def _columns(
             raise ModelError(f"line {top}: two columns are named {name!r}; rename or remove one")
         elif name.lower() in _KEYWORDS:
             keywords[name.lower()] = index
-        else:
+        elif name.lower() not in _REMARKS or all(
+            index < len(row) and is_numeral(row[index]) for _, row in body
+        ):
             classes[name] = index
         seen.add(name.casefold())
     if "station" not in keywords or not classes:
