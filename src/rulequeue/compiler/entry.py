@@ -122,7 +122,9 @@ def tabulate(
         return _stacked([function(*arguments) for arguments in target.calls()], target.shape)
     except Exception as error:
         if any(map(is_sequence, axes)):
-            error.add_note("In tabulate(), only a range is an axis; a list or array is one argument.")
+            error.add_note(
+                "In tabulate(), only a range is an axis; a list or array is one argument."
+            )
         raise
 
 
