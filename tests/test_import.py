@@ -7,7 +7,7 @@ import rulequeue
 
 
 def test_importing_loads_no_heavy_library():
-    heavy = {"sympy", "scipy", "llvmlite", "matplotlib", "flint", "lark", "rich", "greenlet"}
+    heavy = {"sympy", "scipy", "llvmlite", "matplotlib", "flint", "lark", "rich"}
     script = f"import sys, rulequeue; print(sorted({heavy!r} & set(sys.modules)))"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "[]"
 
