@@ -229,6 +229,9 @@ def test_plots():
     solution = parse(SWITCHES).solve(exact=True)
     assert [bar.get_height() for bar in solution.plot_throughput().patches] == [2, 2]
     assert [bar.get_height() for bar in solution.plot_population().patches] == [2, 1]
+    ax = parse("P = " + "(again, 1)." * 6 + "P; P").solve().plot_population()
+    labels = {label.get_text() for label in ax.get_xticklabels()}
+    assert len(labels) == 6 and max(map(len, labels)) < 30
     pyplot.close("all")
 
 

@@ -107,8 +107,8 @@ def brief(state: State) -> str:
     return shortened(state_text(state))
 
 
-def shortened(text: str) -> str:
-    return text if len(text) <= 200 else f"{text[:197]}..."
+def shortened(text: str, longest: int = 200) -> str:
+    return text if len(text) <= longest else f"{text[: longest - 3]}..."
 
 
 def _listed(actions: Iterable[str]) -> str:

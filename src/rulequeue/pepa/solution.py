@@ -1,6 +1,6 @@
 """The steady state of a PEPA model, and the measures that follow from it."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,12 +12,13 @@ from rulequeue.arithmetic import Array, Number, convert, tidy
 from rulequeue.display import Record, Table, Tabular
 from rulequeue.errors import ModelError
 from rulequeue.markov import PassageTime, StateArray
-from rulequeue.pepa.naming import State, state_text
+from rulequeue.pepa.naming import State, shortened, state_text
 from rulequeue.pepa.passage import passage_time
 from rulequeue.pepa.selection import select
 from rulequeue.pepa.space import StateSpace
 
 _STATES_SHOWN = 50
+_LONGEST_LABEL = 26
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -131,4 +132,9 @@ class Solution(Tabular):
 def _bars(values: Mapping[str, Number], xlabel: str, ylabel: str, ax: Any) -> Any:
     from rulequeue.display import charts
 
-    return charts.bars(list(values), list(values.values()), xlabel=xlabel, ylabel=ylabel, ax=ax)
+    labels, seen = [], Counter[str]()
+    for name in values:
+        label = shortened(name, _LONGEST_LABEL)
+        seen[label] += 1
+        labels.append(label if seen[label] == 1 else f"{label} {seen[label]}")
+    return charts.bars(labels, list(values.values()), xlabel=xlabel, ylabel=ylabel, ax=ax)
