@@ -11,6 +11,7 @@ from rulequeue.markov.fields import Field, each, field_of
 from rulequeue.markov.reduction import reduce_states
 from rulequeue.markov.transitions import Transitions
 
+_MAX_WIDE_MOVES = 1_000_000
 MAX_EXACT_STATES = 20_000
 
 
@@ -61,12 +62,14 @@ def _solve(moves: Transitions, exits: Array, given: Array, left: bool, kind: Kin
     try:
         return each(field.leave, result).astype(given.dtype)
     except OverflowError:
-        raise LimitError("a mean time is past 1.8e308, too large for a float") from None
+        raise LimitError("a mean is past 1.8e308, too large for a float; use exact=True") from None
 
 
 def _reduce(
     moves: Transitions, exits: Array, given: Array, left: bool, field: Field, kind: Kind
 ) -> Array:
+    if kind is Kind.FLOAT and len(moves.values) > _MAX_WIDE_MOVES:
+        raise _out_of_range(moves)
     moves = replace(moves, values=each(field.enter, moves.values))
     exits, given = each(field.enter, exits), each(field.enter, given)
     try:
@@ -76,9 +79,14 @@ def _reduce(
             "the rates out of some states cancel, so they cannot all be positive; check their signs"
         ) from None
     except LimitError:
-        if kind is not Kind.FLOAT:
-            raise
-        raise LimitError(
-            f"parts of this chain of {moves.size:,} states are joined only by probabilities under "
-            "1e-270, and it is too large to solve outside the range of floats; solve them apart"
-        ) from None
+        if kind is Kind.FLOAT:
+            raise _out_of_range(moves) from None
+        raise
+
+
+def _out_of_range(moves: Transitions) -> LimitError:
+    return LimitError(
+        "this chain has rates that differ by 1e100, or parts joined only by probabilities under "
+        f"1e-270, and {moves.size:,} states are too many to solve beyond the range of floats; "
+        "solve its parts separately"
+    )

@@ -34,6 +34,12 @@ def components(moves: Transitions) -> Array:
 
 def reachable(moves: Transitions, origins: Array, backwards: bool = False) -> Array:
     """The mask of the states that a mask of states leads to, or that lead to it."""
+    if len(moves.sources) >= _MOVES_WORTH_SCIPY:
+        from scipy.sparse.csgraph import dijkstra
+
+        graph = moves.sparse(np.ones(len(moves.sources)))
+        graph = graph.T if backwards else graph
+        return np.asarray(dijkstra(graph, indices=np.flatnonzero(origins), min_only=True) < np.inf)
     starts, targets = _adjacency(moves, backwards)
     seen = origins.copy()
     pending = np.flatnonzero(origins).tolist()

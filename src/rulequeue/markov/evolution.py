@@ -52,42 +52,45 @@ class Evolution:
         self._size, self._step_cost = size, len(rows) + 3 * size + _STEP_OVERHEAD
         self._squares: list[Array] = []
         self._settled = False
-        self._spent = 0.0
 
-    def advance(self, vector: Array, t: float) -> Array:
+    def events(self, t: float) -> float:
+        """The mean number of steps in a time."""
         events = t if self._discrete else t * self.rate
         if events > 1.7e308:
-            raise LimitError(f"the time holds over 1e308 events at a rate of {self.rate:g}")
-        levels, entries = int(events).bit_length(), (self._size + 1) ** 2
+            raise LimitError(f"the time holds over 1e308 steps at a rate of {self.rate:g}")
+        return events
+
+    def should_square(self, events: float) -> bool:
+        """Whether squaring costs less than stepping. If neither is affordable, a `LimitError`."""
+        levels, entries = min(int(events).bit_length(), 100), (self._size + 1) ** 2
         stepping = min(events, 1e100) * self._step_cost
-        missing = (
-            levels - len(self._squares) + _TERMS_IN_A_UNIT * (not self._squares or levels == 0)
-        )
-        squaring = max(0, min(missing, 100)) * (entries**1.5 / _DENSE_SPEEDUP + _STEP_OVERHEAD)
-        if min(levels, 100) * entries > _MAX_SQUARED_ENTRIES:
+        products = max(0, levels - len(self._squares)) + (not self._squares) * _TERMS_IN_A_UNIT
+        squaring = products * (entries**1.5 / _DENSE_SPEEDUP + _STEP_OVERHEAD) + levels * entries
+        if levels * entries > _MAX_SQUARED_ENTRIES:
             squaring = math.inf
         if min(stepping, squaring) > _MAX_WORK:
             raise self._too_long(events)
-        if self._spent + stepping > squaring and squaring <= _MAX_WORK:
+        return bool(squaring < stepping)
+
+    def step(self, vector: Array) -> Array:
+        following: Array = self._backward @ vector
+        return following
+
+    def advance(self, vector: Array, t: float) -> Array:
+        events = self.events(t)
+        if self.should_square(events):
             whole = int(events)
-            for level in range(levels):
+            for level in range(whole.bit_length()):
                 if whole >> level & 1:
                     vector = self._square(level) @ vector
             events -= whole
-        else:
-            self._spent += stepping
-        return self._step(vector, events)
-
-    def _step(self, vector: Array, events: float) -> Array:
-        if self._discrete:
-            for _ in range(int(events)):
-                vector = self._backward @ vector
-            return self._normalised(vector)
-        total = np.zeros_like(vector)
-        for weight in _poisson(events):
-            if weight:
-                total += weight * vector
-            vector = self._backward @ vector
+        first, weights = (int(events), np.ones(1)) if self._discrete else poisson(events)
+        for _ in range(first):
+            vector = self.step(vector)
+        total = weights[0] * vector
+        for weight in weights[1:]:
+            vector = self.step(vector)
+            total += weight * vector
         return self._normalised(total)
 
     def _normalised(self, vector: Array) -> Array:
@@ -122,12 +125,11 @@ class Evolution:
         )
 
 
-def _poisson(mean: float) -> Array:
-    """The probabilities of 0, 1, ... events, until the rest is under 1e-25."""
-    if mean == 0:
-        return np.ones(1)
-    mode, end = int(mean), int(mean + 11 * math.sqrt(mean) + 20)
-    below = np.cumprod(np.arange(mode, 0, -1) / mean)[::-1]
-    above = np.cumprod(mean / np.arange(mode + 1, end + 1))
+def poisson(mean: float) -> tuple[int, Array]:
+    """A count of events, and the probabilities from there on. Under 1e-25 is left out."""
+    mode, reach = int(mean), int(11 * math.sqrt(mean) + 25)
+    first = max(0, mode - 3 * reach)
+    below = np.cumprod(np.arange(mode, first, -1) / (mean or 1))[::-1]
+    above = np.cumprod(mean / np.arange(mode + 1, mode + reach + 1))
     weights = np.concatenate([below, [1.0], above])
-    return np.asarray(weights / weights.sum())
+    return first, weights / weights.sum()

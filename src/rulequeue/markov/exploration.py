@@ -11,13 +11,13 @@ import numpy as np
 
 from rulequeue.arithmetic import Array, Number, full_text, read_count, read_nonnegative
 from rulequeue.errors import LimitError, ModelError
-from rulequeue.markov.matrices import first_bad_sum
+from rulequeue.markov.matrices import first_bad_sum, is_rounding
 from rulequeue.markov.states import StateSpace, require_hashable, state_text
 from rulequeue.markov.transitions import Transitions, pack, sum_by
 
 MAX_STATES = 2_000_000
 _MOVES_PER_STATE = 15
-_BYTES_PER_STATE = 750
+_USUAL_BYTES, _EXTRA_BYTES = 500, 100  # for each state, and for each of max_states
 _WEIGH_ALL, _WEIGH_EVERY = 1024, 64
 
 
@@ -30,7 +30,7 @@ def explore(
     require_hashable(start, "start")
     max_states = read_count(max_states, "max_states", minimum=1)
     max_moves = _MOVES_PER_STATE * max(max_states, MAX_STATES)
-    spare_bytes = _BYTES_PER_STATE * max(max_states, MAX_STATES)
+    spare_bytes = _EXTRA_BYTES * max(max_states, MAX_STATES)
     noun = "probability" if discrete else "rate"
 
     states, positions = [start], {start: 0}
@@ -43,7 +43,8 @@ def explore(
         known, first = len(states), len(values)
         for target, value in found.items():
             if type(value) not in (float, int) or not 0 < value < inf:
-                value = _read(value, noun, state, target)
+                if type(value) not in (float, int) or value:
+                    value = _read(value, noun, state, target)
                 if value == 0:
                     continue
             position = positions.get(target)
@@ -60,6 +61,7 @@ def explore(
         if source < _WEIGH_ALL or source % _WEIGH_EVERY == 0:
             # States or rates that grow for ever fill the memory long before they are too many.
             weight = _weigh(states[known:], state) + _weigh_large(values[first:])
+            weight = max(0, weight - _USUAL_BYTES * (len(states) - known))
             spare_bytes -= weight * (1 if source < _WEIGH_ALL else _WEIGH_EVERY)
             if spare_bytes < 0:
                 raise _too_large("states or rates too large to keep", state)
@@ -79,6 +81,8 @@ def explore(
 
 
 def _read(value: Any, noun: str, state: Any, target: Any) -> Number:
+    if noun == "probability" and is_rounding(value):
+        return 0
     try:
         return read_nonnegative(value, "")
     except ModelError as error:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +16,6 @@ from rulequeue.arithmetic import (
     convert,
     exact_value,
     kind_of,
-    to_flint,
     to_sympy,
 )
 from rulequeue.markov.transitions import as_kind, witnesses
@@ -60,7 +60,12 @@ def field_of(kind: Kind, arrays: Iterable[Array]) -> Field:
     if kind is Kind.FLOAT:
         return Field(WideFloat, float, lambda _: 5)
     if kind is Kind.EXACT:
-        return Field(to_flint, exact_value, lambda x: 1 + (x.height_bits() / 400) ** 1.3)
+        from flint import fmpq
+
+        def enter(x: Number) -> Any:
+            return fmpq(x.numerator, x.denominator)
+
+        return Field(enter, exact_value, lambda x: 1 + (x.height_bits() / 400) ** 1.3)
     return _rational_functions({to_sympy(x) for array in arrays for x in array.flat})
 
 
@@ -72,24 +77,30 @@ def _rational_functions(expressions: set[Any]) -> Field:
     listed = list(expressions)
     field, elements = sympy.sfield(listed, domain=sympy.ZZ)
     variables = field.symbols
+    plain = all(variable.is_Symbol for variable in variables)
     context = fmpz_mpoly_ctx.get(("x", max(1, len(variables))), "lex")
 
     def polynomial(element: Any) -> Any:
         return context.from_dict({powers or (0,): int(c) for powers, c in element.terms()})
 
+    @cache
+    def monomial(powers: tuple[int, ...]) -> Any:
+        return sympy.Mul(*(x ** int(k) for x, k in zip(variables, powers, strict=False)))
+
+    def term(powers: tuple[int, ...], coefficient: int) -> Any:
+        if not plain or coefficient == 1 or not any(powers):
+            return coefficient * monomial(powers)
+        # The factors are in order already, and SymPy takes long to find that out.
+        return sympy.Mul(coefficient, *sympy.Mul.make_args(monomial(powers)), evaluate=False)
+
     def expression(poly: Any) -> Any:
-        return sympy.Add(
-            *(
-                sympy.Mul(int(c), *(x ** int(k) for x, k in zip(variables, powers, strict=False)))
-                for powers, c in poly.terms()
-            )
-        )
+        return sympy.Add(*(term(powers, int(c)) for powers, c in poly.terms()))
 
     def leave(x: _Quotient) -> Any:
         if x.bottom not in denominators[:1]:
             denominators[:] = x.bottom, expression(x.bottom)
         value = expression(x.top) / denominators[1]
-        return value if all(v.is_Symbol for v in variables) else sympy.cancel(value)
+        return value if plain else sympy.cancel(value)
 
     denominators: list[Any] = []  # the last one and its expression: most results share it
     table = {

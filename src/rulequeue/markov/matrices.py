@@ -3,6 +3,7 @@
 import reprlib
 import sys
 from collections.abc import Callable, Mapping
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,7 @@ from rulequeue.arithmetic import (
 )
 from rulequeue.errors import ModelError
 from rulequeue.markov.states import StateSpace
-from rulequeue.markov.transitions import Transitions, as_kind, pack, sum_by
+from rulequeue.markov.transitions import Transitions, as_kind, pack, sum_by, witnesses
 
 TOLERANCE = 1e-9
 """How far a sum of floats may be from its due, relative to the size of its terms."""
@@ -44,8 +45,9 @@ def read_matrix(matrix: Any, states: Any, discrete: bool) -> tuple[StateSpace, T
     values = _numbers(raw, entry_name)
     on_diagonal = rows == columns
     negative = np.flatnonzero(is_negative(values) & (discrete | ~on_diagonal))
-    if discrete and values.dtype != object:  # 1 - 0.9 - 0.1 is a hair under 0
-        negative = negative[~on_diagonal[negative] | (values[negative] < -1e-14)]
+    if discrete:
+        rounding = np.fromiter(map(is_rounding, values[negative]), bool)
+        values[negative[rounding]], negative = 0.0, negative[~rounding]
     tolerance = _SINGLE_TOLERANCE if raw.dtype in (np.float32, np.float16) else TOLERANCE
 
     def fault(lines: Array, due: int) -> tuple[int, Number] | None:
@@ -72,18 +74,33 @@ def read_matrix(matrix: Any, states: Any, discrete: bool) -> tuple[StateSpace, T
     raise ModelError(problem)
 
 
+def _is_plain(value: Any) -> bool:
+    """Whether a value is exact and needs no reading, which is slow beside a large matrix."""
+    return type(value) is int or (type(value) is Fraction and type(value.numerator) is int)
+
+
+def is_rounding(probability: Any) -> bool:
+    """Whether a float is a hair under 0, as 1 - 0.9 - 0.1 is."""
+    return isinstance(probability, float) and -1e-15 < probability < 0
+
+
 def is_negative(values: Array) -> Array:
     if values.dtype != object:
         return np.asarray(values < 0)
-    signs = (bool(x.is_negative) if is_sympy(x) else x < 0 for x in values.tolist())
-    return np.fromiter(signs, bool, len(values))
+    return np.fromiter(map(_is_negative, values.tolist()), bool, len(values))
+
+
+def _is_negative(value: Number) -> bool:
+    if type(value) is Fraction:
+        return value.numerator < 0
+    return bool(value.is_negative if is_sympy(value) else value < 0)
 
 
 def first_bad_sum(
     lines: Array, values: Array, size: int, due: int, tolerance: float = TOLERANCE
 ) -> tuple[int, Number] | None:
     """The first row or column whose values do not sum to `due`, and its sum."""
-    if values.dtype == object and kind_of(values.tolist()) is Kind.FLOAT:
+    if values.dtype == object and kind_of(witnesses(values)) is Kind.FLOAT:
         values = as_kind(values, Kind.FLOAT)
     sums = sum_by(lines, values, size)
     if values.dtype != object:
@@ -172,7 +189,7 @@ def _numbers(raw: Array, entry_name: Callable[[int], str]) -> Array:
     numbers = []
     for index, value in enumerate(raw.tolist()):
         try:
-            numbers.append(value if type(value) is int else read_number(value, ""))
+            numbers.append(value if _is_plain(value) else read_number(value, ""))
         except ModelError as error:
             raise ModelError(f"{entry_name(index)}{error}") from None
     return pack(numbers)

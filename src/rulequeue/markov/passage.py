@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
 
@@ -26,7 +26,7 @@ from rulequeue.engine import rule
 from rulequeue.errors import LimitError, ModelError
 from rulequeue.markov.balance import occupancy, require_exact_size
 from rulequeue.markov.classes import reachable
-from rulequeue.markov.evolution import Evolution
+from rulequeue.markov.curves import Curve
 from rulequeue.markov.fields import weighted_sum
 from rulequeue.markov.powers import implied_diagonal, propagate
 from rulequeue.markov.states import StateSpace, read_percent, read_time, require_numbers
@@ -89,7 +89,7 @@ class PassageTime(Tabular):
         """The mean total earned on the way, given each state's reward per unit of time or step."""
         self._require_certain("reward")
         rates = self._space.rewards(rewards)[self._on_way]
-        return weighted_sum(self._z(0), rates, self._exact)
+        return weighted_sum(self._z(0), rates, self._exact) if len(rates) else self.mean
 
     def pdf(self, t: Any) -> Any:
         """The density at a time, or the probability of exactly t steps. Lists give arrays.
@@ -107,23 +107,32 @@ class PassageTime(Tabular):
         share = read_percent(p, "the percentile")
         if self._exact and self._stay is None:
             raise ModelError("a percentile of a continuous time is a float; use exact=False")
-        return self._quantile(share)
+        curve, ever = self._floats, float(self.probability)
+        # A discrete time can reach its whole probability; a continuous one only nears it.
+        margin = -1e-14 if self._stay is None else 1e-14
+        if self._dead_end is not None and share > max(ever * (1 + margin), curve.cdf(0)):
+            raise ModelError(
+                f"percentile {100 * share:g} is infinite: the target is entered only with "
+                f"probability {ever:g}"
+            )
+        return curve.quantile(share)
 
     def plot(self, until: Any = None, ax: Any = None) -> Any:
         """The density up to a time; by default, up to where 99% of the passages have ended."""
         from rulequeue.display.charts import bars, lines
 
-        start = self._float_start[-2]
+        curve = self._floats
+        start = curve.cdf(0)
         if until is None:
             later = float(self.probability) - start
-            until = self._quantile(start + 0.99 * later) if later > 1e-12 * start else 1
+            until = curve.quantile(start + 0.99 * later) if later > 1e-12 * start else 1
         end = read_time(until, self._stay is not None, "until", symbols=False)
         if self._stay is None:
             times = np.linspace(0, float(end), _PLOTTED_POINTS)
-            curve = {"density": self._in_floats(times.tolist(), True)}
-            return lines(times, curve, xlabel="passage time", ylabel="density", ax=ax)
+            series = {"density": list(map(curve.pdf, times.tolist()))}
+            return lines(times, series, xlabel="passage time", ylabel="density", ax=ax)
         counts = list(range(0, end + 1, (end // (10 * _PLOTTED_POINTS)) | 1))
-        heights = self._in_floats(counts, True)
+        heights = list(map(curve.pdf, counts))
         return bars(counts, heights, xlabel="passage time in steps", ylabel="probability", ax=ax)
 
     def records(self) -> list[Record]:
@@ -179,7 +188,9 @@ class PassageTime(Tabular):
         kind = kind_of([*numbers, convert(0, self._kind)], self._exact)
         if kind is Kind.FLOAT:
             plain = [x if isinstance(x, int) else convert(x, kind) for x in times]
-            values = self._in_floats(plain, density)
+            values = np.fromiter(
+                map(self._floats.pdf if density else self._floats.cdf, plain), float
+            )
         else:
             exact = (self._exactly(convert(x, Kind.EXACT), density, kind) for x in times)
             values = np.fromiter(exact, object, len(times))
@@ -203,55 +214,13 @@ class PassageTime(Tabular):
         return propagate(moves, diagonal, initial, t, discrete, kind, weights)[0]
 
     @cached_property
-    def _float_start(self) -> Array:
+    def _floats(self) -> Curve:
         require_numbers([*self._moves.witnesses, *witnesses(self._initial)], "a percentile or plot")
-        return np.append(as_kind(self._initial, Kind.FLOAT), 0.0)
-
-    def _evolution(self) -> tuple[Evolution, Array]:
-        start = self._float_start
         stay = None if self._stay is None else as_kind(self._stay, Kind.FLOAT)
-        return Evolution(self._moves.to(Kind.FLOAT), stay), start
+        return Curve(self._moves.to(Kind.FLOAT), stay, as_kind(self._initial, Kind.FLOAT))
 
-    def _in_floats(self, times: list[Any], density: bool) -> Array:
-        evolution, vector = self._evolution()
-        hits, discrete = as_kind(self._hits, Kind.FLOAT), self._stay is not None
-        values, now = np.zeros(len(times)), 0
-        for index in sorted(range(len(times)), key=times.__getitem__):
-            t = times[index]
-            if t < 0 or (discrete and density and t % 1):
-                continue
-            t = math.floor(t) - density if discrete else t
-            if t >= 0:
-                vector, now = evolution.advance(vector, t - now), t
-            values[index] = vector[:-1] @ hits if density and t >= 0 else vector[-2]
-        return values
-
-    def _quantile(self, share: float) -> Any:
-        evolution, vector = self._evolution()
-        discrete = self._stay is not None
-        slack = 1e-13 * discrete  # a step that meets the share exactly must not miss by rounding
-
-        def reached(vector: Array) -> bool:
-            if share <= 0.5:
-                return bool(vector[-2] >= share * (1 - slack))
-            return bool(vector[:-2].sum() <= (1 - share) * (1 + slack) + slack / 1000)
-
-        low: Any = 0 if discrete else 0.0
-        if reached(vector):
-            return low
-        if self._dead_end is not None and share >= float(self.probability) * (1 + slack - 1e-14):
-            raise ModelError(
-                f"percentile {100 * share:g} is infinite: the target is entered only with "
-                f"probability {float(self.probability):g}"
-            )
-        gap: Any = 1 if discrete else 1 / evolution.rate
-        while not reached(later := evolution.advance(vector, gap)):
-            vector, low, gap = later, low + gap, 2 * gap
-        while gap > (1 if discrete else 1e-15 * low + 1e-300):
-            gap = gap // 2 if discrete else gap / 2
-            if not reached(later := evolution.advance(vector, gap)):
-                vector, low = later, low + gap
-        return low + gap
+    def __getstate__(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
 
 
 def passage(

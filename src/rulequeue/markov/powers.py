@@ -19,7 +19,7 @@ _MAX_FORMULA_STATES, _MAX_SYMBOLIC_FORMULA_STATES = 64, 32
 
 def implied_diagonal(moves: Transitions, discrete: bool) -> Array:
     diagonal = int(discrete) - moves.totals()
-    negative = np.flatnonzero(is_negative(diagonal)) if discrete else []
+    negative = np.flatnonzero(is_negative(diagonal) & discrete)
     if len(negative):
         raise ModelError(
             f"read as decimals, the probabilities of a row sum to {1 - diagonal[negative[0]]}, "

@@ -5,17 +5,18 @@ through it first. In fractions, a core that has grown dense goes to FLINT's p-ad
 """
 
 import heapq
-import math
 from collections.abc import Callable
+from functools import reduce
 from typing import Any
 
 import numpy as np
 
-from rulequeue.arithmetic import Array, Kind, solve_linear, to_flint
+from rulequeue.arithmetic import Array
 from rulequeue.errors import LimitError
 from rulequeue.markov.transitions import Transitions
 
-MAX_CORE = 1_500
+_MAX_CORE = 2_000
+_MAX_CORE_WORK = 5e10
 _MAX_WORK = 2e7
 
 Rows = dict[int, dict[int, Any]]
@@ -53,17 +54,14 @@ def reduce_states(
         k = -k
         if k not in out or count != paths(k):
             continue
-        if rational and len(out) <= MAX_CORE and count > max(16, len(out) // 8):
+        if rational and len(out) <= _MAX_CORE and count > max(16, len(out) // 8):
             _solve_core(out, leaks, result, left)
             break
         row, column = out.pop(k), into.pop(k)
         pivot = sum(row.values(), leaks[k])
         work += (count + len(row) + len(column)) * cost(pivot)
         if work > _MAX_WORK:
-            raise LimitError(
-                f"eliminating {moves.size:,} states in this arithmetic passed the limit of work "
-                f"with {len(out):,} left; give numbers for any symbols and use exact=False"
-            )
+            raise _too_much(moves.size, len(out))
         for j in row:
             del into[j][k]
         for i, rate in column.items():
@@ -90,19 +88,34 @@ def reduce_states(
 
 def _solve_core(out: Rows, leaks: list[Any], result: Array, left: bool) -> None:
     """Solve for the states that remain, with each source's rates scaled to integers."""
-    states = list(out)
+    from flint import fmpq_mat, fmpz, fmpz_mat
+
+    states, size = list(out), len(out)
     place = {state: position for position, state in enumerate(states)}
-    matrix = np.zeros((len(states), len(states)), dtype=object)
-    scales = np.empty((len(states), 1), dtype=object)
+    matrix, scales, bits = fmpz_mat(size, size), np.empty((size, 1), dtype=object), 0
     for i, state in enumerate(states):
         row = out[state]
-        scale = math.lcm(int(leaks[state].q), *{int(rate.q) for rate in row.values()})
-        matrix[i, [place[j] for j in row]] = [-(rate * scale).p for rate in row.values()]
-        matrix[i, i] = (sum(row.values(), leaks[state]) * scale).p
-        scales[i] = scale
+        scales[i] = scale = reduce(fmpz.lcm, (rate.q for rate in row.values()), leaks[state].q)
+        total = (leaks[state] * scale).p
+        for j, rate in row.items():
+            entry = (rate * scale).p
+            matrix[i, place[j]] = -entry
+            total += entry
+        matrix[i, i] = total
+        bits += total.bit_length()
+    # Each word of the solution takes one product with the matrix.
+    if bits / 32 * size * (size + bits / 64) * result.shape[1] > _MAX_CORE_WORK:
+        raise _too_much(len(result), size)
     if left:
-        solution = solve_linear(matrix.T, result[states], Kind.EXACT)
+        solution = fmpq_mat(matrix.transpose()).solve(fmpq_mat(result[states].tolist()))
     else:
-        solution = solve_linear(matrix, result[states] * scales, Kind.EXACT)
-    solution = np.frompyfunc(to_flint, 1, 1)(solution)
-    result[states] = solution * scales if left else solution
+        solution = fmpq_mat(matrix).solve(fmpq_mat((result[states] * scales).tolist()))
+    entries = np.fromiter(solution.entries(), object).reshape(size, -1)
+    result[states] = entries * scales if left else entries
+
+
+def _too_much(size: int, remaining: int) -> LimitError:
+    return LimitError(
+        f"eliminating {size:,} states exactly is past the limit of work, with {remaining:,} left; "
+        "give numbers for any symbols and use exact=False"
+    )

@@ -114,7 +114,7 @@ class SamplePath(Tabular):
             spread = (spent / lengths[:, None]).std(axis=0, ddof=1)
             reach = -stdtrit(count - 1, tail) * spread / math.sqrt(count)
         # A state that was never seen, or never left, shows no spread, yet nothing is certain.
-        observed = max(1, np.count_nonzero(self.times >= self._warmup))
+        observed = max(1, int((self.times >= self._warmup).sum()))
         reach = np.where((centre == 0) | (centre == 1), -math.log(tail) / observed, reach)
         return np.clip(centre - reach, 0, 1), np.clip(centre + reach, 0, 1)
 
@@ -141,6 +141,7 @@ def simulate(
     choices, clocks = random.spawn(2)
     rates = moves.totals()
     pieces, entries, now, count = [], [], 0.0, 0
+    leaving: Array
     for piece in _walk(moves, stay, start, choices):
         if stay is None:
             with np.errstate(divide="ignore", over="ignore"):

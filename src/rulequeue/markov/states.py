@@ -27,7 +27,7 @@ from rulequeue.errors import ModelError
 from rulequeue.markov.transitions import pack, witnesses
 
 _SHORT = reprlib.Repr()
-_SHORT.maxstring = _SHORT.maxother = 200
+_SHORT.maxstring = _SHORT.maxother = 120
 _SHORT.maxtuple = 20
 _LISTED = 6
 

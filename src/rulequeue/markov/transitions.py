@@ -7,13 +7,15 @@ a probability of 1e-17 is not lost beside a 1.
 
 from __future__ import annotations
 
+from collections import defaultdict
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from rulequeue.arithmetic import Array, Kind, Number, convert, kind_of
+from rulequeue.arithmetic import Array, Kind, Number, convert, kind_of, ratio
 from rulequeue.errors import ModelError
 
 
@@ -112,7 +114,7 @@ class Transitions:
         from scipy.sparse import csr_array
 
         entries = self.values if values is None else values
-        layout = entries, self.targets, self.starts.astype(self.targets.dtype)
+        layout = entries, self.targets.astype(np.int32), self.starts.astype(np.int32)
         return csr_array(layout, shape=(self.size, self.size), copy=True)
 
 
@@ -120,7 +122,16 @@ def sum_by(groups: Array, values: Array, size: int) -> Array:
     if values.dtype != object:
         return np.bincount(groups, values, size).astype(float, copy=False)
     sums = np.zeros(size, dtype=object)
-    np.add.at(sums, groups, values)
+    numbers = values.tolist()
+    if len(numbers) > 4 * size and set(map(type, numbers)) <= {int, Fraction}:
+        # Terms with one denominator add as integers, which spares most of the gcds.
+        tops: defaultdict[tuple[int, int], int] = defaultdict(int)
+        for group, number in zip(groups.tolist(), numbers, strict=True):
+            tops[group, number.denominator] += number.numerator
+        for (group, bottom), top in tops.items():
+            sums[group] += ratio(top, bottom)
+    else:
+        np.add.at(sums, groups, values)
     return sums
 
 
@@ -133,7 +144,7 @@ def pack(numbers: list[Number]) -> Array:
 def witnesses(values: Array) -> list[Number]:
     """A few of the values, for which `kind_of` gives what it would give for all."""
     if values.dtype != object:
-        return values[:1].tolist()
+        return list(values[:1].tolist())
     numbers = values.tolist()
     few = list(dict(zip(map(type, numbers), numbers, strict=True)).values())
     return numbers if kind_of(few, True) is Kind.SYMBOLIC else few

@@ -85,6 +85,17 @@ class StateArray(Tabular, np.ndarray[Any, Any]):
     def __deepcopy__(self, memo: Any) -> Any:
         return self.__copy__()
 
+    def sort(self, *arguments: Any, **options: Any) -> None:
+        self._space = None
+        np.asarray(self).sort(*arguments, **options)
+
+    def partition(self, *arguments: Any, **options: Any) -> None:
+        self._space = None
+        np.asarray(self).partition(*arguments, **options)
+
+    def copy(self, order: Any = "C") -> Any:
+        return self.__copy__()
+
     def __repr__(self) -> str:
         return repr(np.asarray(self)) if self._space is None else Tabular.__repr__(self)
 
