@@ -114,3 +114,11 @@ def test_a_mutated_file_gives_a_model_or_our_error(loaded, name):
             assert callable(loaded(Path(name).suffix, content, **SETTINGS[name]).solve)
             models += 1
     assert 0 < models < 500
+
+
+def test_a_code_page_matters_to_pepa_names_but_not_to_comments(loaded):
+    text = "// принтер\nP = (печать, 1).P; P"
+    with pytest.raises(ModelError, match=r"line 2: .*--encoding"):
+        loaded(".pepa", text.encode("cp1251"))
+    model = loaded(".pepa", text.replace("печать", "a").encode("cp1251"))
+    assert model.solve().throughput == {"a": 1}

@@ -24,9 +24,8 @@ def connected(address: str | None) -> Iterator[Any]:
         raise RulequeueError(
             '--scheduler needs Dask; in a clone of rulequeue, run: pip install ".[dask]"'
         ) from None
-    log = logging.getLogger("distributed")
-    level = log.level
-    log.setLevel(logging.CRITICAL)  # it logs tracebacks of the errors that it also raises
+    level = logging.root.manager.disable
+    logging.disable()  # Dask logs tracebacks of the errors that it also raises
     try:
         try:
             client = Client(address, timeout=PATIENCE, set_as_default=False)
@@ -44,4 +43,4 @@ def connected(address: str | None) -> Iterator[Any]:
                 ) from None
             yield client
     finally:
-        log.setLevel(level)
+        logging.disable(level)

@@ -91,7 +91,8 @@ def _sweep(
     if len(failures) == size:
         raise ModelError(f"every point failed; the first: {failures[0]['error']}")
     if block and block.name not in axes:
-        table = replace(table, axes={block.name if n == "what_if" else n: axes[n] for n in axes})
+        named = {block.name if name == "what_if" else name: v for name, v in table.axes.items()}
+        table = replace(table, axes=named)
     summary = _part(table, "summary")
     result = summary if format_of(options) in ("table", "latex") else _part(table, "records")
     notes = [f"{len(failures):,} of {size:,} points failed; see the error column"] * bool(failures)

@@ -1,6 +1,7 @@
 """From a path to a model."""
 
 import os
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -11,7 +12,7 @@ from rulequeue.errors import LimitError, ModelError
 from rulequeue.formats.drafts import Draft
 from rulequeue.formats.jmva import read_jmva
 from rulequeue.formats.settings import apply_settings
-from rulequeue.formats.source import read_source
+from rulequeue.formats.source import Source, read_source
 from rulequeue.formats.spreadsheet import read_spreadsheet
 from rulequeue.formats.whatif import WhatIf
 
@@ -94,10 +95,21 @@ def read_file(
             )
         source = read_source(Path(path), _MOST_BYTES[suffix], encoding)
         if suffix == ".pepa":
+            if source.guessed:
+                _check_pepa_names(source)
             return PepaFile(source.text)
         if suffix == ".jmva":
             return NetworkFile(*read_jmva(source, decimal))
         return NetworkFile(read_spreadsheet(source, decimal))
+
+
+def _check_pepa_names(source: Source) -> None:
+    """A guessed encoding matters only outside comments."""
+    comments = r"/\*[\s\S]*?(?:\*/|\Z)|//.*|%(?!\w+'*\s*:?=).*"
+    code = re.sub(comments, lambda comment: "\n" * comment[0].count("\n"), source.text)
+    for line, text in enumerate(code.split("\n"), 1):
+        for word in re.findall(r"[\w\x80-\uffff]+", text):
+            source.name(word, line)
 
 
 @contextmanager

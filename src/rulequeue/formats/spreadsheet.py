@@ -53,19 +53,23 @@ def read_spreadsheet(source: Source, decimal: str | None) -> Draft:
 
 def _rows(lines: list[str], start: int, separator: str) -> Iterator[Row]:
     """The rows from a line on, without the empty ones and the comments."""
-    rest = (line + "\n" for line in itertools.islice(lines, start, None))
-    reader = csv.reader(rest, delimiter=separator, skipinitialspace=True)
-    line = start + 1
+    filled = [index for index in range(start, len(lines)) if lines[index]]
+    reader = csv.reader(
+        (lines[i] + "\n" for i in filled), delimiter=separator, skipinitialspace=True
+    )
+    taken = 0
     try:
         for row in reader:
+            line, taken = filled[taken] + 1, reader.line_num
             cells = [cell.strip() for cell in row]
             if any("\n" in cell and separator in cell for cell in cells):
                 raise ModelError(f"line {line}: a quote runs on into the next row; close it")
             if any(cells) and not (cells[0].startswith("#") and _is_prose(cells[1:])):
                 yield line, cells
-            line = start + reader.line_num + 1
     except csv.Error as error:
-        raise ModelError(f"line {line}: {error}; look for a quote that is not closed") from None
+        raise ModelError(
+            f"line {filled[taken] + 1}: {error}; look for a quote that is not closed"
+        ) from None
 
 
 def _is_prose(cells: list[str]) -> bool:
