@@ -1,8 +1,7 @@
 """The operational semantics of PEPA as a rule set, with one rule per combinator.
 
-After J. Hillston, *A Compositional Approach to Performance Modelling* (1996), chapter 3. A term's
-moves are built from those of its parts, so the memo works out each part once, whichever states
-it occurs in.
+A term's moves are built from those of its parts, so the memo works out each part once, whichever
+states it occurs in.
 """
 
 from functools import reduce
