@@ -66,6 +66,16 @@ def test_a_subclass_adds_rules_in_its_body(parent):
     assert_untouched(parent)
 
 
+def test_a_subclass_may_first_give_the_function_a_short_name(parent):
+    class Child(parent):
+        g = parent.g
+        g[0, ANY] = 10
+        g[1, 4] = 0
+
+    assert (Child().g(0, 4), Child().g(1, 4)) == (10, 0)
+    assert_untouched(parent)
+
+
 def test_a_subclass_removes_a_rule_in_its_body(parent):
     class Child(parent):
         del parent.g[ANY, ANY]

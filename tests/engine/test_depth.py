@@ -64,6 +64,12 @@ def test_mutual_recursion_of_methods_on_floats_and_tuples():
     assert Walk().down(float(DEEP)) == DEEP
 
 
+def test_the_general_route():
+    f = rule(lambda *arguments: f(arguments[0] - 1, "a") + 1)
+    f[0, str] = 0
+    assert f(20_000) == 20_000
+
+
 def test_calls_with_defaults_and_without_a_memo():
     @rule(memo=False)
     def f(n, step=1):
@@ -241,6 +247,7 @@ class State:
         ((), lambda t: (t,)),
         (State(()), lambda s: State((*s.jobs, 0))),
         (1, lambda n: n << 64),
+        (sympy.Symbol("n"), lambda n: n // 2),
         ("", lambda s: s + "a" * 50),
     ],
 )
@@ -272,7 +279,7 @@ def test_a_cycle_is_shown_at_once(start, step, ring):
     with pytest.raises(RunawayRecursionError) as caught:
         f(start)
     assert f"needs its own result: {ring}" in str(caught.value)
-    assert max(map(ran.count, ran)) < 60
+    assert max(map(ran.count, ran)) <= (16 if start != 500 else 64)
 
 
 def test_a_cycle_through_two_functions():

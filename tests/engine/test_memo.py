@@ -161,10 +161,12 @@ def test_equal_values_of_different_types_have_separate_entries(wrap):
 
 
 @pytest.mark.parametrize("n", [1, 1.5, (1, 2.5)])
-def test_one_entry_however_a_call_is_written(n):
-    g = rule(lambda n, k: 0)
-    assert g(n, 2) == g(n, k=2) == g(k=2, n=n) == g(n, np.int32(2)) == 0
-    assert tuple(g.cache_info()) == (3, 1, None, 1)
+@pytest.mark.parametrize("value", [0, (0,), [0], None])
+def test_one_entry_however_a_call_is_written(n, value):
+    g = rule(lambda n, k=2: value)
+    assert g(n, 2) == g(n, k=2) == g(k=2, n=n) == g(n, np.int32(2)) == g(n) == value
+    assert tuple(g.cache_info()) == (4, 1, None, 1)
+    assert g.trace(n).records()[0]["memo_hit"]
 
 
 def test_many_floats_have_one_entry_on_every_route():

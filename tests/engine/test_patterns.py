@@ -155,6 +155,16 @@ def test_defaults_complete_a_call_before_base_cases_see_it():
     assert f.cache_info().misses == misses
 
 
+def test_a_shorter_rule_comes_before_defaults():
+    f = rule(lambda a, b=2, c=3: (a, b, c))
+    assert (f(1), f(1, c=5), f(0.5, 1)) == ((1, 2, 3), (1, 2, 5), (0.5, 1, 3))
+    with pytest.raises(NoRuleError):
+        f()
+    f[0] = "fact"
+    f[str] = "text"
+    assert (f(0), f("a"), f(1), f(0, 2)) == ("fact", "text", (1, 2, 3), (0, 2, 3))
+
+
 def test_each_rule_has_its_own_defaults():
     f = RuleFunction("f")
     f.rule(int)(lambda x, y=1: y)

@@ -67,7 +67,8 @@ def chain(constants: Constants, base: RuleBase, names: Sequence[str] | None, int
     for rule in base.ordered:
         if names is not None and not rule.span[0] <= len(names) <= rule.span[1]:
             continue
-        if base.orderless or not _has_one_way(rule):
+        any_order = rule.guard is None and all(pattern is ANY for pattern in rule.patterns)
+        if (base.orderless and not any_order) or not _has_one_way(rule):
             name = constants.name(rule)
             lines += [f"$found = {name}.match($instance, {arguments}, {base.orderless})"]
             lines += ["if $found is not None:", f"    $value = {name}.fire($instance, $found)"]

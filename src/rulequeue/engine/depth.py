@@ -26,8 +26,9 @@ if TYPE_CHECKING:
 
 # Levels between two looks: on the caller's own stack, and then the fewer, the more frames a level
 # takes and the less room a segment has.
-_FIRST, _LONG, _SHORT, _SHORTEST = 16, 36, 12, 2
+_FIRST, _LONG, _SHORT, _SHORTEST = 16, 48, 12, 2
 _FEW_FRAMES = 5  # to a level; more count towards the limit
+_ROUTED_FROM = 100_000  # levels; from here on, calls on the slower general route count twice
 _WEIGHED_FROM = 100  # levels; until then no arguments of any likely size add up to much
 
 
@@ -49,8 +50,8 @@ LIMIT = _DepthLimit(400_000)
 depth_limit: Param[int] = LIMIT
 """How deep rule functions may call each other before `RunawayRecursionError`.
 
-A level counts as several if its arguments are large or are changing SymPy expressions, or if it
-passes through many plain functions.
+A level may count as several if it is costly: if its arguments are large or are changing SymPy
+expressions, or if it passes through many plain functions.
 """
 
 
@@ -86,25 +87,36 @@ def deeper(
     if left <= 0 or call in descent.open:
         raise memo.refusal(key, arguments, LIMIT._value)
     if not segments:
-        room, full = _SHORTEST if is_taller(MOST_FRAMES) else _SHORT, True
+        if key is not None and not memo.has_descended:
+            memo.check_first_descent(key, arguments)
+        light = sys.getrecursionlimit() > 4 * MOST_FRAMES and not is_taller(
+            _FEW_FRAMES * _FIRST + 10
+        )
+        room, full = _LONG if light else _SHORTEST if is_taller(MOST_FRAMES) else _SHORT, True
     else:
         capacity, few = segments[-1].capacity, _FEW_FRAMES * levels
-        light = few >= MOST_FRAMES or not is_taller(few)
+        light = not is_taller(few)
         full = (few >= capacity or not light) and is_taller(capacity)
         if light:
             room = _LONG if capacity > MOST_FRAMES // 2 else _SHORT
         else:
             room = max(_SHORTEST, min(_SHORT, levels // 2))
-            depth += MOST_FRAMES // _FEW_FRAMES - levels if full else 0
+            depth += max(0, MOST_FRAMES // _FEW_FRAMES - levels) if full else 0
     if room > left:
         room = left
     depth += room * _weight(arguments, sample) if depth > _WEIGHED_FROM else room
+    if depth > _ROUTED_FROM and inputs and inputs[0] is arguments:
+        depth += room
     try:
         if key is not None:
             descent.open.add(call)
         descent.place = depth, room if full else levels + room, arguments
         state.room = room
         return in_new_segment(segments, run, inputs) if full else run(*inputs)
+    except RecursionError:  # SymPy's own, once a changing expression is nested too deeply for it
+        if any(_is_deeply_nested(a) and id(a) not in map(id, sample) for a in arguments):
+            raise memo.refusal(None, arguments, LIMIT._value) from None
+        raise
     finally:
         state.room, descent.place = 0, place
         descent.open.discard(call)
@@ -130,6 +142,13 @@ def _outwards(frame: FrameType | None) -> Iterator[FrameType]:
     while frame is not None:
         yield frame
         frame = frame.f_back
+
+
+def _is_deeply_nested(value: Any) -> bool:
+    parts = [value] if is_sympy(value) else []
+    for _ in range(12):
+        parts = list({id(inner): inner for part in parts for inner in part.args}.values())
+    return bool(parts)
 
 
 def _weight(arguments: Arguments, before: Arguments) -> int:

@@ -103,11 +103,11 @@ def refusal(call: Call, limit: int) -> RunawayRecursionError:
     # Of the recent calls, each that was looked at is open. If more are, they have come round.
     looked_at = evaluation.get().descent.open
     again = [c for c in recent if c[:2] in looked_at and not c.looked_at]
-    path = _cycle_through(call) if again else []
+    path = cycle_through(call) if again else []
     return cycle(path) if path else _runaway(recent[: _SHOWN + 1][::-1], limit)
 
 
-def _cycle_through(last: Call) -> list[str]:
+def cycle_through(last: Call) -> list[str]:
     """The cycle that ends in this call, from the call that entered it."""
     calls = _calls(frames_by_segment())
     ring = [last]

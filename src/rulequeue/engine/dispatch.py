@@ -13,7 +13,9 @@ from textwrap import indent
 from types import CodeType
 
 from rulequeue.engine.chain import PREFIX, Constants, chain, tuple_text
+from rulequeue.engine.keys import Arguments
 from rulequeue.engine.rulebase import RuleBase
+from rulequeue.engine.sameness import same_test
 
 FILE = "<rule dispatch>"
 
@@ -93,10 +95,18 @@ finally:
 
 _KEEP = """\
 if $value.__class__ in $IMMUTABLE:
-    $memo[{key}] = $value
+{store}
     return $value
 return $owner.keep({key}, $value)
 """
+
+# Pairs of integers are kept in rows, which spares a tuple for each call and is kinder to the cache.
+_FETCH_PAIR = "$value = $get_row({0}, $NO_ROW).get({1})\n"
+_STORE_PAIR = """\
+if {0} in $rows:
+    $rows[{0}][{1}] = $value
+else:
+    $rows[{0}] = {{{1}: $value}}"""
 
 
 @dataclass(frozen=True)
@@ -105,8 +115,12 @@ class Dispatch:
 
     code: CodeType
     names: tuple[str, ...]
+    defaults: Arguments
+    """Those of the last parameters, where Python itself can fill them in."""
     arity: int
     constants: Constants
+    inline: bool = False
+    """Whether it has a path of its own for `arity` integers."""
 
 
 def generate_call(base: RuleBase, memoize: bool, listable: bool) -> Dispatch:
@@ -115,6 +129,7 @@ def generate_call(base: RuleBase, memoize: bool, listable: bool) -> Dispatch:
     arity = len(signatures[0].names) if signatures else len(first.patterns) if first else 0
     keywords = _keyword_names(base)
     names = keywords or tuple(f"{PREFIX}{i}" for i in range(arity))
+    defaults = _common_defaults(base, arity) if keywords else ()
     used, constants = names[:arity], Constants()
     arguments = tuple_text(used)
     parameters = [f"{name}=$MISSING" for name in names]
@@ -122,18 +137,22 @@ def generate_call(base: RuleBase, memoize: bool, listable: bool) -> Dispatch:
     nothing_else = [f"{name} is $MISSING" for name in names[arity:]]
     nothing_else += ["not $rest"] if keywords else ["not $rest", "not $named"]
     body = ""
-    if not base.orderless and not any(signature.missing(arity) for signature in signatures):
+    inline = not base.orderless and not any(signature.missing(arity) for signature in signatures)
+    if inline:
         key = used[0] if arity == 1 else arguments
         held = _HELD.format(reader=_READER, arguments=arguments)
         if memoize:  # the memo comes first, so that a miss fetches the evaluation only once
-            path = f"$value = $get({key})\n" + _RECALL.format(
+            path = _FETCH_PAIR.format(*used) if arity == 2 else f"$value = $get({key})\n"
+            path += _RECALL.format(
                 key=key,
                 on_hit=indent(held, "    "),
                 on_miss=_HELD.format(reader="$caller", arguments=arguments),
             )
         else:
             path = held + _UNMEMOIZED
-        path += _evaluate(chain(constants, base, used, True), memoize, key, arguments, arguments)
+        store = _STORE_PAIR.format(*used) if arity == 2 else ""
+        tests = chain(constants, base, used, True)
+        path += _evaluate(tests, memoize, key, arguments, arguments, store)
         body += _only_if([*(f"{name}.__class__ is $int" for name in used), *nothing_else], path)
         if used and not listable:
             parts = [f"{n} if $type({n}) in $OWN_KEY else $memo_key({n}, True)" for n in used]
@@ -144,8 +163,11 @@ def generate_call(base: RuleBase, memoize: bool, listable: bool) -> Dispatch:
             given = [f"{name} is not $MISSING" for name in used]
             given += [] if memoize else [f"$is_ready({arguments})"]
             body += _only_if([*given, *nothing_else], path)
-    body += f"return $owner.gather({tuple_text(names)}, $rest, {'None' if keywords else '$named'})"
-    return Dispatch(_compile(", ".join(parameters), body), names, arity, constants)
+    whole = f"{tuple_text(names)}, $rest, {'None' if keywords else '$named'}"
+    body += f"$run, $first, $second = $owner.gather({whole})\nreturn $run($first, $second)"
+    return Dispatch(
+        _compile(", ".join(parameters), body), names, defaults, arity, constants, inline
+    )
 
 
 def generate_general(base: RuleBase, memoize: bool) -> Dispatch:
@@ -153,14 +175,16 @@ def generate_general(base: RuleBase, memoize: bool) -> Dispatch:
     tests = chain(constants, base, None, False)
     body = "$value = $get($key)\n" + _RECALL_KEYED if memoize else _UNMEMOIZED
     body += _evaluate(tests, memoize, "$key", "($arguments, $key)", "$arguments")
-    return Dispatch(_compile("$arguments, $key", body), (), 0, constants)
+    return Dispatch(_compile("$arguments, $key", body), (), (), 0, constants)
 
 
 def _only_if(conditions: list[str], block: str) -> str:
     return f"if {' and '.join(conditions)}:\n{indent(block, '    ')}"
 
 
-def _evaluate(tests: str, memoize: bool, key: str, inputs: str, arguments: str) -> str:
+def _evaluate(
+    tests: str, memoize: bool, key: str, inputs: str, arguments: str, store: str = ""
+) -> str:
     evaluate = _EVALUATE.format(
         inputs=inputs,
         key=key if memoize else None,
@@ -169,7 +193,7 @@ def _evaluate(tests: str, memoize: bool, key: str, inputs: str, arguments: str) 
     )
     if not memoize:
         return evaluate + "$unstored += 1.0\nreturn $value\n"
-    return evaluate + _KEEP.format(key=key)
+    return evaluate + _KEEP.format(key=key, store=indent(store or f"$memo[{key}] = $value", "    "))
 
 
 @lru_cache(maxsize=256)
@@ -179,6 +203,13 @@ def _compile(parameters: str, body: str) -> CodeType:
 
     source = _FUNCTION.format(parameters=parameters, body=indent(body, " " * 8))
     return inner(inner(compile(source.replace("$", PREFIX), FILE, "exec")))
+
+
+def _common_defaults(base: RuleBase, arity: int) -> Arguments:
+    """The defaults, if a short call can mean nothing else."""
+    rows = [signature.defaults for signature in base.signatures if signature.defaults]
+    agree = rows and all(same_test(row, rows[0]) for row in rows)
+    return rows[0] if agree and all(rule.span == (arity, arity) for rule in base) else ()
 
 
 def _keyword_names(base: RuleBase) -> tuple[str, ...]:

@@ -99,7 +99,7 @@ class RuleFunction(Generic[R]):
         like = patterns if type(patterns) is Rule else self._constant_rule(patterns, None, frame)
         target = methods.edit_target(self, frame)
         with lock:
-            if target._rule_base().find(like) is None:
+            if target._own.find(like) is None and target._rule_base().find(like) is None:
                 raise _NoSuchRuleError(
                     f"{self.__name__} has no rule {str(like).removesuffix(' = None')}; "
                     f"print({self.__name__}) lists its rules, and a guarded one is removed "

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable, Hashable
-from types import CellType, FunctionType, MethodType
+from types import CellType, CoroutineType, FunctionType, MethodType
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -47,6 +47,8 @@ if TYPE_CHECKING:
 
 MISSING: Any = object()
 
+_all_integers = frozenset({int}).issuperset
+
 _SHARED = {
     PREFIX + name: value
     for name, value in {
@@ -56,6 +58,7 @@ _SHARED = {
         "OWN_KEY": OWN_KEY,
         "UNKEYED": (TypeError, RecursionError),
         "IDLE": IDLE,
+        "NO_ROW": {},
         "running": running,
         "evaluation": evaluation.get,
         "set_evaluation": evaluation.set,
@@ -69,10 +72,16 @@ _SHARED = {
 }
 
 
-_OWN = [
-    PREFIX + name
-    for name in ("owner", "instance", "node", "dependents", "memo", "get", "aside", "held", "route")
-]
+_OWN = [PREFIX + name for name in ("owner", "instance", "node", "dependents", "held", "route")]
+_OWN += [PREFIX + name for name in ("memo", "get", "rows", "get_row", "aside")]
+
+
+Step = tuple[Callable[[Any, Any], Any], Any, Any]
+"""A function and its two arguments. The caller makes the call, so that no frame waits under it."""
+
+
+def _apply(function: Callable[..., Any], arguments: Arguments) -> Any:
+    return function(*arguments)
 
 
 class CacheInfo(NamedTuple):
@@ -93,11 +102,16 @@ class Memo:
         self.function, self.base, self.node = function, base, node
         self.name, self.instance = function.__name__, function._instance
         self.values: dict[Hashable, Any] = {}
+        self.rows: dict[int, dict[int, Any]] = {}
+        """Values of two integers, if that is the main arity."""
         self.aside: dict[Hashable, Any] = {}
         """Values that are None or mutable. Callers get copies."""
         self._listable, self._memoize = function._listable, function._memoize
         self._counts = (CellType(0.0), CellType(0.0))
         """Hits, and misses that left no entry."""
+        self.has_descended = False
+        self._integers = -1
+        """How many integers the generated entrance takes by itself."""
         self._general: Callable[[Arguments, Hashable], Any] | None = None
 
     def entrance(self) -> Callable[..., Any]:
@@ -106,7 +120,9 @@ class Memo:
         if "call" not in derived:
             derived["call"] = generate_call(self.base, self._memoize, self._listable)
         self.dispatch: Dispatch = derived["call"]
-        return self._build(self.dispatch)
+        self._call = self._build(self.dispatch)
+        self._integers = self.dispatch.arity if self.dispatch.inline else -1
+        return self._call
 
     def _build_general(self) -> Callable[[Arguments, Hashable], Any]:
         with lock:
@@ -117,36 +133,43 @@ class Memo:
             return self._general
 
     def _build(self, dispatch: Dispatch) -> FunctionType:
-        own = (self, self.instance, self.node, self.node.dependents, self.values, self.values.get)
-        scope = _SHARED | dispatch.constants.values
         held = functools.partial(note_read, self.node)
-        scope.update(zip(_OWN, (*own, self.aside, held, self.route), strict=True))
+        own = (self, self.instance, self.node, self.node.dependents, held, self.route)
+        stores = (self.values, self.values.get, self.rows, self.rows.get, self.aside)
+        scope = _SHARED | dispatch.constants.values
+        scope.update(zip(_OWN, own + stores, strict=True))
         for name, body in dispatch.constants.methods.items():
             scope[name] = MethodType(body, self.instance)
         # A copy of the code, since Python specialises code for one set of globals.
         code = dispatch.code.replace(co_name=self.name, co_qualname=self.name)
-        defaults = (MISSING,) * len(dispatch.names)
+        defaults = (MISSING,) * (len(dispatch.names) - len(dispatch.defaults)) + dispatch.defaults
         built = FunctionType(code, scope, self.name, defaults, self._counts)
         scope[PREFIX + "again"] = built
         return built
 
     def info(self) -> CacheInfo:
         hits, unstored = (int(cell.cell_contents) for cell in self._counts)
-        size = len(self.values) + len(self.aside)
+        size = len(self.values) + len(self.aside) + sum(map(len, list(self.rows.values())))
         return CacheInfo(hits, size + unstored, None if self._memoize else 0, size)
 
     def clear(self) -> None:
         """Free the values now. The memo itself is in a cycle, and waits for the collector."""
         self.values.clear()
+        self.rows.clear()
         self.aside.clear()
 
     def route(self, arguments: Arguments, named: dict[str, Any] | None) -> Any:
-        """Take any call: bind it, thread it over lists, key it, and dispatch it."""
+        run, first, second = self._prepare(arguments, named)
+        return run(first, second)
+
+    def _prepare(self, arguments: Arguments, named: dict[str, Any] | None) -> Step:
+        """Take any call: bind it, thread it over lists, or key it."""
         holder = note_read(self.node) if running else None
         try:
             arguments = self.bound(arguments, named)
             threaded = self._listable and any(map(is_sequence, arguments))
-            if holder is None and not threaded:
+            inline = len(arguments) == self._integers and _all_integers(map(type, arguments))
+            if holder is None and not threaded and not inline:
                 if self.base.orderless:
                     arguments = canonical_order(arguments)
                 key = self.key(arguments)
@@ -156,12 +179,16 @@ class Memo:
                 "itself; if it grows with each call, a base case is missing"
             ) from None
         if threaded:
-            return self._thread(arguments)
+            return Memo._thread, self, arguments
         if holder is not None:
-            return holder.on_call(self.function, arguments)
+            return holder.on_call, self.function, arguments
+        if inline:
+            return _apply, self._call, arguments
         general = self._general or self._build_general()
-        if type(key) is not _Unkeyed:
-            return general(arguments, key)
+        return self._once if type(key) is _Unkeyed else general, arguments, key
+
+    def _once(self, arguments: Arguments, key: Hashable) -> Any:
+        general = self._general or self._build_general()
         try:
             return general(arguments, key)
         finally:
@@ -191,38 +218,53 @@ class Memo:
             return _Unkeyed()
         return key
 
-    def stored(self, key: Hashable) -> Any:
+    def stored(self, key: Any) -> Any:
         """The remembered value of a call, or `MISSING`."""
-        value = self.values.get(key)
+        value = (
+            self.rows.get(key[0], {}).get(key[1]) if self._in_rows(key) else self.values.get(key)
+        )
         return private_copy(self.aside.get(key, MISSING)) if value is None else value
+
+    def _in_rows(self, key: Any) -> bool:
+        pair = self._integers == 2 and type(key) is tuple and len(key) == 2
+        return pair and type(key[0]) is type(key[1]) is int
 
     def unmatched(self, arguments: Arguments) -> Any:
         if holds_symbol(arguments):
             return unevaluated(self.function, arguments)
         raise diagnosis.no_rule(self, arguments)
 
+    def check_first_descent(self, key: Hashable, arguments: Arguments) -> None:
+        """Search the stack for a cycle. That is slow, so it is done until it first finds none."""
+        path = diagnosis.cycle_through(diagnosis.Call(self, key, arguments))
+        if path:
+            raise diagnosis.cycle(path)
+        self.has_descended = True
+
     def refusal(self, key: Hashable, arguments: Arguments, limit: int) -> Exception:
         return diagnosis.refusal(diagnosis.Call(self, key, arguments), limit)
 
-    def gather(self, given: Arguments, rest: Arguments, named: dict[str, Any] | None) -> Any:
+    def gather(self, given: Arguments, rest: Arguments, named: dict[str, Any] | None) -> Step:
         """Rebuild the call from the parameters of the generated function."""
         for count, value in enumerate(given):
             if value is MISSING:
                 later = zip(self.dispatch.names[count:], given[count:], strict=True)
                 named = named or {name: value for name, value in later if value is not MISSING}
-                return self.route(given[:count], named)
-        return self.route(given + rest, named)
+                return self._prepare(given[:count], named)
+        return self._prepare(given + rest, named)
 
-    def keep(self, key: Hashable, value: Any) -> Any:
+    def keep(self, key: Any, value: Any) -> Any:
         """Store a value that may be None or mutable."""
-        if hasattr(type(value), "__next__") or hasattr(type(value), "__await__"):
+        if hasattr(value, "__next__") or type(value) is CoroutineType:
             self._counts[1].cell_contents += 1.0  # it can be used only once
             return value
         kept = private_copy(value)
-        if kept is value and value is not None:
-            self.values[key] = value
-        else:
+        if kept is not value or value is None:
             self.aside[key] = kept
+        elif self._integers == 2 and self._in_rows(key):
+            self.rows.setdefault(key[0], {})[key[1]] = value
+        else:
+            self.values[key] = value
         return value
 
     def _thread(self, arguments: Arguments) -> Any:

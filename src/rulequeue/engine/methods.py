@@ -120,7 +120,7 @@ def edit_target(function: Function, frame: FrameType) -> Function:
         return function
     if is_class_body(frame):
         body = frame.f_locals
-        if not isinstance(body.get(name), type(function)):
+        if not isinstance(body.get(name), type(function)) or body[name]._owner is not None:
             body[name] = function._layer()
         extension: Function = body[name]
         return extension

@@ -157,6 +157,7 @@ class RuleBase:
             heirs = (f for f in self.facts.values() if f.body and _alike(f, old))
             for heir in islice(heirs, 1):
                 self._list(heir, position)
+        self._next_edition()
 
     def _list(self, rule: Rule, position: int) -> None:
         # Thousands of facts with bodies have one signature between them.
@@ -167,6 +168,7 @@ class RuleBase:
         return any(rule.is_fact and _alike(rule, fact) for rule in self.bodies)
 
     def _next_edition(self) -> None:
+        """Called before a change, for interrupts, and after it, for other threads."""
         self.edition += 1
         self.derived = {}
 

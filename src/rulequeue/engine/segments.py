@@ -15,7 +15,7 @@ from typing import Any
 
 from greenlet import getcurrent, greenlet
 
-MOST_FRAMES = 200  # in one segment; keeps the C stack small whatever the recursion limit is
+MOST_FRAMES = 190  # in one segment; keeps the C stack small whatever the recursion limit is
 _MOST_IDLE = 32  # segments that a thread keeps for its next deep call
 _SHALLOW = 200  # a segment born under more frames than this has too little room to be kept
 
@@ -90,10 +90,10 @@ def _trampoline(segments: list[Any], message: Any) -> Any:
                     message = segments[-1].switch((value,))
                 elif isinstance(message, tuple):
                     segment = idle.pop() if idle else _new_segment()
-                    segments.append(segment)
                     room = sys.getrecursionlimit() - segment.born_at * 3 // 2
                     segment.capacity = min(MOST_FRAMES, room // 4)
                     segment.parent = segments[0]
+                    segments.append(segment)
                     segment.gr_context = message[2]  # also decimal's and NumPy's settings
                     segment.mailbox.append(message)
                     message = segment.switch()
