@@ -166,3 +166,17 @@ def test_plots():
     assert_allclose(heights, 2 * np.exp(-2 * np.array(times)))
     ax = two_ends().passage_time(2, [0, 1]).plot(until=3, ax=Figure().subplots())
     assert [bar.get_height() for bar in ax.patches] == [0, 0, 0.5, 0.25]
+
+
+def test_a_long_exact_passage_evaluates():
+    passage = birth_death([1] * 25, [2] * 25).passage_time(0, 25)
+    assert float(passage.cdf(9)) == pytest.approx(passage.cdf(9.0), rel=1e-12, abs=0)
+    formula = birth_death([lam] * 3, [2] * 3).passage_time(0, 3).pdf(t)
+    expected = birth_death([2**0.5] * 3, [2] * 3).passage_time(0, 3).pdf(1.5)
+    for rate in sympy.sqrt(2), 2**0.5:
+        assert float(formula.subs({lam: rate, t: 1.5})) == pytest.approx(expected, rel=1e-12)
+
+
+def test_a_discrete_moment_past_floats():
+    with pytest.raises(LimitError, match="too large for a float"):
+        reliability(0.1).passage_time(0, 3).moment(200)

@@ -82,3 +82,9 @@ def test_the_plot_follows_the_path():
     times, states = ax.lines[0].get_data()
     assert (ax.get_xlabel(), ax.get_ylabel(), times[-1]) == ("time", "state", 10)
     assert tuple(states[:-1]) == run.path[: np.count_nonzero(run.times <= 10)]
+
+
+def test_named_states_are_plotted_in_the_order_of_the_chain():
+    chain = DTMC([[0, 1], [1, 0]], ["up", "down"])
+    ax = chain.simulate(5, "down").plot(ax=Figure().subplots())
+    assert [label.get_text() for label in ax.get_yticklabels()] == ["up", "down"]

@@ -177,3 +177,14 @@ assert chain.passage_time(0, 9).percentile(50) < 9
 assert not {"scipy", "sympy", "matplotlib"} & set(sys.modules)
 """
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_rewards_share_the_number_convention():
+    assert reliability(0.1).reward([p, 0, 0, 0]) == 81 * p / 101
+    assert type(birth_death([1], [2]).reward([0.5, 1])) is float
+    assert birth_death([1], [2]).reward(pd.Series({1: 3})) == 1
+
+
+def test_symbolic_rates_that_cannot_all_be_positive():
+    with pytest.raises(ModelError, match="check their signs"):
+        CTMC([[-p, p], [-p, p]]).steady_state()

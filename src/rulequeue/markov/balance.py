@@ -11,6 +11,7 @@ from rulequeue.markov.fields import Field, each, field_of
 from rulequeue.markov.reduction import reduce_states
 from rulequeue.markov.transitions import Transitions
 
+_SIGNS = "some symbolic rates cancel, so they cannot all be positive; check their signs"
 _MAX_WIDE_MOVES = 1_000_000
 MAX_EXACT_STATES = 20_000
 
@@ -36,7 +37,10 @@ def stationary(moves: Transitions, kind: Kind) -> Array:
     weights = _reduce(inner, exits, entries[:, None], True, field, kind)
     weights = np.append(each(field.enter, one), weights)
     total = sum(weights[1:], weights[0])
-    return np.array([field.leave(weight / total) for weight in weights], dtype=moves.values.dtype)
+    try:
+        return np.array([field.leave(x / total) for x in weights], dtype=moves.values.dtype)
+    except ZeroDivisionError:
+        raise ModelError(_SIGNS) from None
 
 
 def occupancy(moves: Transitions, exits: Array, initial: Array, kind: Kind) -> Array:
@@ -75,9 +79,7 @@ def _reduce(
     try:
         return reduce_states(moves, exits, given, left, field.cost, kind is Kind.EXACT)
     except ZeroDivisionError:
-        raise ModelError(
-            "the rates out of some states cancel, so they cannot all be positive; check their signs"
-        ) from None
+        raise ModelError(_SIGNS) from None
     except LimitError:
         if kind is Kind.FLOAT:
             raise _out_of_range(moves) from None

@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from rulequeue.arithmetic import Array, Kind, Number, convert, has_symbols, kind_of, tidy
+from rulequeue.arithmetic import Array, Kind, Number, convert, kind_of, tidy
 from rulequeue.errors import LimitError, ModelError
 from rulequeue.markov import balance
 from rulequeue.markov.absorption import Absorption, absorption
@@ -104,9 +104,9 @@ class _Chain:
         `rewards` is a function of the state, a dict by state (0 elsewhere) or a list.
         """
         rates = self._space.rewards(rewards)
-        floats = self._kind(exact, rates) is Kind.FLOAT and not self._has_symbols(initial)
-        shares = self.steady_state(initial, False if floats else exact)
-        return weighted_sum(np.asarray(shares), rates, exact)
+        start = None if initial is None else self._space.distribution(initial)
+        exact = self._kind(exact, rates, start) is not Kind.FLOAT
+        return weighted_sum(np.asarray(self.steady_state(initial, exact)), rates, exact)
 
     def accumulated_reward(
         self, rewards: Any, t: Any, initial: Any, exact: bool | None = None
@@ -193,9 +193,6 @@ class _Chain:
         arrays = [self._diagonal, *(array for array in others if array is not None)]
         numbers = [number for array in arrays for number in witnesses(array)]
         return kind_of([*self._moves.witnesses, *numbers, time], exact)
-
-    def _has_symbols(self, initial: Any) -> bool:
-        return initial is not None and any(map(has_symbols, self._space.distribution(initial)))
 
     def _moves_as(self, kind: Kind) -> Transitions:
         balance.require_exact_size(len(self._space), kind)

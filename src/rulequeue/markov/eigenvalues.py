@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rulequeue.arithmetic import Array, Kind, exact_value, has_symbols
+from rulequeue.arithmetic import Array, Kind, exact_value
 from rulequeue.errors import LimitError
 from rulequeue.markov.classes import components
 from rulequeue.markov.powers import require_formula_size
@@ -19,19 +19,14 @@ def eigenvalues(moves: Transitions, diagonal: Array, discrete: bool, kind: Kind)
         require_formula_size(moves)
         from rulequeue.markov import spectral
 
-        found = spectral.eigenvalues(moves.dense(diagonal))
-        if kind is Kind.EXACT:
-            found = [exact_value(x) if x.is_Rational else x for x in found]
-        values = np.fromiter(found, object, len(found))
-        if any(map(has_symbols, found)):
+        found, near = zip(*spectral.eigenvalues(moves.dense(diagonal)), strict=True)
+        plain = (exact_value(x) if kind is Kind.EXACT and x.is_Rational else x for x in found)
+        values = np.fromiter(plain, object, len(found))
+        if None in near:
             return values[np.argsort(values != int(discrete), kind="stable")]
-        nearby = np.array([complex(x.eval_approx(15) if _is_root(x) else x) for x in found])
+        nearby = np.array(near)
     speed = abs(nearby).round(13) if discrete else nearby.real
     return values[np.lexsort((-nearby.imag, -nearby.real, -speed))]
-
-
-def _is_root(value: object) -> bool:
-    return hasattr(value, "eval_approx")
 
 
 def _in_floats(moves: Transitions, diagonal: Array) -> Array:

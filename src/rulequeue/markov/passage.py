@@ -78,10 +78,10 @@ class PassageTime(Tabular):
         self._require_certain("mean")
         if k > _MAX_ORDER:
             raise LimitError(f"moments are limited to order {_MAX_ORDER:,}, and {k:,} was asked")
-        with np.errstate(over="ignore"):
+        with np.errstate(over="ignore", invalid="ignore"):
             terms = k * self._z(k - 1) if self._stay is None else self._binomial_sum(k)
             value = weighted_sum(terms, np.full(len(terms), convert(1, self._kind), terms.dtype))
-        if value == math.inf:
+        if isinstance(value, float) and not math.isfinite(value):
             raise LimitError(f"moment {k} is past 1.8e308, too large for a float; use exact=True")
         return value if len(terms) else convert(0, self._kind)
 

@@ -73,7 +73,10 @@ class SamplePath(Tabular):
             until = float(read_time(until, False, "until", symbols=False))
         end = min(until, self.duration)
         count = int(np.searchsorted(self.times, end, side="right"))
-        states = [self._space.states[i] for i in self._positions[:count].tolist()]
+        positions = self._positions[:count].tolist()
+        states = [self._space.states[i] for i in positions]
+        if any(isinstance(state, str) for state in states):
+            states = list(map(_Name, positions, states))
         xlabel = "step" if self._discrete else "time"
         return steps([*self.times[:count], end], states, xlabel=xlabel, ylabel="state", ax=ax)
 
@@ -117,6 +120,17 @@ class SamplePath(Tabular):
         observed = max(1, int((self.times >= self._warmup).sum()))
         reach = np.where((centre == 0) | (centre == 1), -math.log(tail) / observed, reach)
         return np.clip(centre - reach, 0, 1), np.clip(centre + reach, 0, 1)
+
+
+@dataclass(frozen=True, order=True)
+class _Name:
+    """A named state that sorts in the chain's order, not the alphabet's."""
+
+    position: int
+    state: Any
+
+    def __str__(self) -> str:
+        return str(self.state)
 
 
 def simulate(

@@ -9,42 +9,28 @@ from typing import Any
 
 import numpy as np
 import sympy
+from flint import ctx
 from sympy.polys.constructor import construct_domain
 from sympy.polys.matrices import DomainMatrix
 
 from rulequeue.arithmetic import Array, Number, to_sympy
 from rulequeue.errors import NoClosedFormError
+from rulequeue.markov.root_sums import RealRootSum, located_roots
 
 _ROOT = sympy.Dummy("x")
-_MOST_DIGITS = 2_000
 
 
-class RealRootSum(sympy.RootSum):  # type: ignore[misc]
-    """A sum over roots that is known to be real, and whose digits survive cancellation."""
-
-    def _eval_evalf(self, prec: int) -> Any:
-        if self.free_symbols:
-            return None
-        wanted = prec // 3 + 2
-        digits, previous = wanted + 15, sympy.oo
-        while True:
-            roots = self.poly.nroots(n=digits, maxsteps=500 + digits)
-            value = sympy.Add(*(self.fun(x).evalf(digits).as_real_imag()[0] for x in roots))
-            if abs(value - previous) * 10**wanted <= abs(value) or digits > _MOST_DIGITS:
-                return value
-            digits, previous = 2 * digits, value
-
-
-def eigenvalues(matrix: Array) -> list[Any]:
-    """Every eigenvalue, as often as it occurs."""
+def eigenvalues(matrix: Array) -> list[tuple[Any, complex | None]]:
+    """Every eigenvalue, as often as it occurs, with a float near it unless it holds a symbol."""
     domain, (entries,) = _in_one_field(matrix)
     values = []
     for factor, times in _characteristic(entries, domain).factor_list()[1]:
         plain = sympy.Poly(factor.as_expr(), _ROOT)
         if plain.degree() > 2 and (plain.domain.is_ZZ or plain.domain.is_QQ):
-            roots = plain.replace(_ROOT, sympy.Symbol("x")).all_roots(radicals=False)
+            roots = _numbered_roots(plain.replace(_ROOT, sympy.Symbol("x")))
         else:
-            roots = sympy.roots(plain, multiple=True)
+            found = sympy.roots(plain, multiple=True)
+            roots = [(x, None if x.free_symbols else complex(x)) for x in found]
         if len(roots) < plain.degree():
             raise NoClosedFormError(
                 f"{plain.degree()} eigenvalues are the roots of a polynomial with no solution in "
@@ -52,6 +38,14 @@ def eigenvalues(matrix: Array) -> list[Any]:
             )
         values += roots * times
     return values
+
+
+def _numbered_roots(polynomial: Any) -> list[tuple[Any, complex | None]]:
+    """SymPy numbers the real roots first, from left to right. It is slow to locate them itself."""
+    with ctx.workprec(64):
+        nearby = [complex(root) for root in located_roots(polynomial, 64)]
+    nearby.sort(key=lambda z: (z.imag != 0, z.real, abs(z.imag), z.imag))
+    return [(sympy.CRootOf(polynomial, i, radicals=False), z) for i, z in enumerate(nearby)]
 
 
 def closed_forms(

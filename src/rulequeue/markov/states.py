@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import reprlib
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Sized
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -89,8 +89,8 @@ class StateSpace:
 
     def distribution(self, initial: Any) -> Array:
         """A state, a dict of probabilities by state, or a list of them, as a vector."""
-        if initial in self or not isinstance(initial, Mapping | list | tuple | np.ndarray):
-            initial = {initial: 1} if initial in self else self.index(initial, "initial")
+        if initial in self or isinstance(initial, str) or not isinstance(initial, Sized):
+            initial = {self.states[self.index(initial, "initial")]: 1}
         elif isinstance(initial, tuple) and any(isinstance(s, tuple) for s in self.states):
             self.index(initial, "initial")  # a mistyped state, not a list of probabilities
         vector = self._vector(initial, "initial probability", read_nonnegative)
@@ -135,7 +135,7 @@ class StateSpace:
             given = dict(zip(labels.states, given.tolist(), strict=True))
         if isinstance(given, np.ndarray):
             given = given.tolist()
-        if isinstance(given, Mapping):
+        if hasattr(given, "items"):  # a mapping, or a pandas Series
             items = [(self.index(s, f"a state with a {noun}"), x) for s, x in given.items()]
         elif isinstance(given, list | tuple | range) and len(given) == len(self):
             items = list(enumerate(given))

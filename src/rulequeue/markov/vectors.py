@@ -99,6 +99,9 @@ class StateArray(Tabular, np.ndarray[Any, Any]):
     def __repr__(self) -> str:
         return repr(np.asarray(self)) if self._space is None else Tabular.__repr__(self)
 
+    def _repr_html_(self) -> Any:
+        return None if self._space is None else Tabular._repr_html_(self)
+
     def __str__(self) -> str:
         return str(np.asarray(self)) if self._space is None else repr(self)
 
