@@ -23,6 +23,8 @@ from rulequeue.arithmetic import (
 )
 from rulequeue.errors import LimitError, NoClosedFormError
 
+_WORTH_FACTORING = 400  # operations; longer formulas factor slowly, and read no better for it
+
 
 def zeros(shape: int | tuple[int, ...], kind: Kind) -> Array:
     return np.zeros(shape, dtype=float if kind is Kind.FLOAT else object)
@@ -118,13 +120,19 @@ def lowest(value: Any) -> Any:
         if value.dtype != object or not any(map(is_sympy, value.flat)):
             return value
         return np.frompyfunc(lowest, 1, 1)(value)
-    return tidy(value) if is_sympy(value) else value
+    if not is_sympy(value):
+        return value
+    value = tidy(value)
+    if value.is_Atom or value.free_symbols:
+        return value
+    numerator, denominator = value.as_numer_denom()
+    if denominator.is_Rational or not denominator.is_algebraic:
+        return value
+    return (numerator * solve_linear([[denominator]], [1], Kind.SYMBOLIC)[0]).expand()
 
 
 def quotient(numerator: Any, denominator: Number) -> Any:
-    """A number or an array over a number, with no radical left in a numeric denominator."""
-    if is_sympy(denominator) and not has_symbols(denominator) and denominator.is_algebraic:
-        return lowest(numerator * solve_linear([[denominator]], [1], Kind.SYMBOLIC)[0])
+    """A number or an array over a number, in lowest terms."""
     if isinstance(numerator, np.ndarray) and numerator.dtype == object:
         return lowest(numerator * ratio(1, denominator))
     return lowest(ratio(numerator, denominator))
@@ -149,13 +157,31 @@ def finished(value: Number, kind: Kind) -> Number:
             raise LimitError("the result is too large for a float; give exact numbers instead")
         return number
     if has_symbols(value):
-        value = value.factor()
+        short = value.count_ops() < _WORTH_FACTORING or not value.is_rational_function()
+        value = _without_minus(value.factor()) if short else tidy(value)
     elif is_sympy(value):
+        from sympy import Function
+
         from rulequeue.queues.cancellation import guarded
 
-        value = guarded(tidy(value) if value.is_algebraic else value)
+        value = guarded(value if value.has(Function) else lowest(value))
+    if kind is Kind.SYMBOLIC:
+        return to_sympy(value)
     exact = exact_value(value)
     return value if exact is None else exact
+
+
+def _without_minus(formula: Any) -> Any:
+    """λ / (μ - λ) for -λ / (λ - μ): a leading minus goes into the shortest difference."""
+    if not formula.is_Mul or not formula.as_coeff_Mul()[0].is_negative:
+        return formula
+    for factor in sorted(formula.args, key=lambda factor: factor.count_ops()):
+        base, exponent = factor.as_base_exp()
+        signs = {term.could_extract_minus_sign() for term in base.args}
+        if base.is_Add and exponent.is_odd and len(signs) == 2:
+            others = [part for part in formula.args if part is not factor]
+            return formula.func(-1, *others, (-base) ** exponent)
+    return formula
 
 
 def reaches_one(load: Number) -> bool:
@@ -175,4 +201,7 @@ def differences(start: int, power: int) -> list[int]:
 
 
 def needs_floats(reason: str) -> NoClosedFormError:
-    return NoClosedFormError(f"{reason}; give numbers and solve with exact=False for floats")
+    return NoClosedFormError(
+        f"{reason}, so there is no exact result; for floats, give a number as a float or "
+        "solve with exact=False"
+    )

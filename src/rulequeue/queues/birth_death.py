@@ -12,12 +12,12 @@ from rulequeue.arithmetic import Kind, Number, WideFloat
 from rulequeue.compiler import evaluate
 from rulequeue.engine import RuleFunction, rule
 from rulequeue.errors import LimitError
-from rulequeue.queues.algebra import differences, in_field, quotient
+from rulequeue.queues.algebra import differences, finished, in_field, quotient
 from rulequeue.queues.analysis import Analysis, Problem
 from rulequeue.queues.counts import Count, as_formula
 from rulequeue.queues.waits import exponential_wait, no_wait
 
-_MAX_STATES = {Kind.FLOAT: 10_000_000, Kind.EXACT: 50_000, Kind.SYMBOLIC: 200}
+_MAX_STATES = {Kind.FLOAT: 10_000_000, Kind.EXACT: 50_000, Kind.SYMBOLIC: 100}
 _WORTH_COMPILING = 3_000
 
 
@@ -32,7 +32,7 @@ class Weights:
         return self.weight(n - 1) * (self.load / min(n, self.servers))
 
     @weight.rule(0)
-    def _(self, n: int) -> Any:
+    def _empty(self, n: int) -> Any:
         return self.one
 
 
@@ -53,7 +53,7 @@ class Sums:
         return term + self.load / min(n + 1, self.servers) * self.total(j - 1)
 
     @total.rule(0)
-    def _(self, j: int) -> Any:
+    def _at_top(self, j: int) -> Any:
         return self.at_top
 
 
@@ -128,7 +128,8 @@ class BirthDeath(Count):
 
         c, load = self.servers, as_formula(self.load)
         empty, busy = (
-            as_formula(self.leave(self.weight(k) / self.normalizer)).factor() for k in (0, c)
+            finished(as_formula(self.leave(self.weight(k) / self.normalizer)), Kind.SYMBOLIC)
+            for k in (0, c)
         )
         if self.kind is Kind.FLOAT and not (empty and busy):
             return BirthDeath(Fraction(load.p, load.q), c, self.top, Kind.EXACT).formula(n)

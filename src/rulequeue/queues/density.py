@@ -2,19 +2,21 @@
 
 import reprlib
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from rulequeue.arithmetic import Kind, Number, convert, exact_value, has_symbols, tidy
-from rulequeue.errors import ModelError
+from rulequeue.arithmetic import Kind, Number, convert, exact_value, tidy
+from rulequeue.errors import LimitError, ModelError, NoClosedFormError
 from rulequeue.queues.algebra import needs_floats
 from rulequeue.queues.laws import Deterministic, RenewalLaw
 from rulequeue.queues.quadrature import Points, weighted_points
 
 _MASS_TOLERANCE = 1e-7
+_PATIENCE = 30  # seconds for one SymPy integral
 
 
 @dataclass(frozen=True)
@@ -74,8 +76,14 @@ class Density(RenewalLaw):
         masses = []
         for delta in sorted(whole.atoms(sympy.DiracDelta), key=str):
             slope = delta.args[0].diff(t)
-            weight = whole.diff(delta)
-            if len(delta.args) > 1 or slope.has(t) or not slope or weight.has(sympy.DiracDelta):
+            mark = sympy.Dummy()
+            weight = whole.xreplace({delta: mark}).diff(mark)
+            if (
+                len(delta.args) > 1
+                or slope.has(t)
+                or not slope
+                or weight.has(sympy.DiracDelta, mark)
+            ):
                 raise ModelError(f"Density: {delta} must have the form DiracDelta({self.t} - time)")
             place = tidy(t - delta.args[0] / slope)
             masses.append((place, weight.subs(t, place) / abs(slope)))
@@ -91,14 +99,13 @@ class Density(RenewalLaw):
         import sympy
 
         t, smooth, masses = self._parts
-        corners = [
-            float(root)
-            for relation in smooth.atoms(sympy.core.relational.Relational)
-            for root in sympy.solve(relation.lhs - relation.rhs, t)
-        ]
-        times, weights, open_ended = weighted_points(smooth.subs(t, self.t), self.t, corners)
+        corners = []
+        for relation in smooth.atoms(sympy.core.relational.Relational):
+            with suppress(NotImplementedError, TypeError):  # halving the panels then finds them
+                corners += [float(root) for root in sympy.solve(relation.lhs - relation.rhs, t)]
+        times, weights, *tail = weighted_points(smooth.subs(t, self.t), self.t, corners)
         places, chances = np.array([m for m in masses if m[1]], dtype=float).reshape(-1, 2).T
-        return Points(np.append(places, times), np.append(chances, weights), open_ended)
+        return Points(np.append(places, times), np.append(chances, weights), *tail)
 
     @cached_property
     def _points(self) -> Points:
@@ -118,24 +125,38 @@ class Density(RenewalLaw):
             return Deterministic(self._restored(masses[0][0]))
         return self
 
-    def _mean(self, kind: Kind) -> Number:
-        return self._points.moment(1) if kind is Kind.FLOAT else self._exact_moment(1)
-
     def _moments(self, order: int, kind: Kind) -> list[Number]:
-        moment = self._points.moment if kind is Kind.FLOAT else self._exact_moment
+        moment = self._float_moment if kind is Kind.FLOAT else self._exact_moment
         return [1, *map(moment, range(1, order + 1))]
+
+    def _float_moment(self, k: int) -> float:
+        value = self._points.moment(k)
+        if value is not None:
+            return value
+        try:
+            return float(self._exact_moment(k))
+        except NoClosedFormError:
+            raise ModelError(
+                f"moment {k} of the density is infinite, or converges too slowly for floats; "
+                "cut the tail off with Piecewise"
+            ) from None
 
     def _exact_moment(self, k: int) -> Number:
         import sympy
 
         known = vars(self).setdefault("_known_moments", {})
         if k not in known:
-            value = sympy.simplify(self._integral(k, 0))
+            expected = None if self._parameters else self._points.moment(k)
+            if not self._parameters and expected is None and self._points.tail_power < k + 1 + 1e-9:
+                value = sympy.oo
+            else:
+                value = self._integral(k, 0)
             if value.has(sympy.oo, -sympy.oo, sympy.zoo, sympy.nan):
                 raise ModelError(
                     f"moment {k} of the density is infinite; cut the tail off with Piecewise"
                 )
-            known[k] = self._confirmed(value, lambda points: points.moment(k), f"moment {k}")
+            value = value.rewrite(sympy.erf) if value.has(sympy.erf) else value
+            known[k] = self._confirmed(sympy.simplify(value), expected, f"moment {k}")
         return known[k]
 
     def _transform(self, s: Number, kind: Kind) -> Number:
@@ -155,29 +176,39 @@ class Density(RenewalLaw):
         if not self._parameters:
             at = 1 / float(np.exp(self._points.weights @ np.log(self._points.times)))
             value = transform.subs(s, convert(at, Kind.SYMBOLIC))
-            self._confirmed(value, lambda _: self._transform(at, Kind.FLOAT), "the transform")
+            self._confirmed(value, self._transform(at, Kind.FLOAT), "the transform")
         return s, transform
 
-    def _confirmed(self, value: Any, numeric: Any, what: str) -> Number:
-        """SymPy's integral, once quadrature agrees with it."""
-        if not has_symbols(value) and not self._parameters:
-            try:
-                expected = numeric(self._points)
-            except ModelError:
-                expected = None  # a tail too heavy for floats
-            if expected is not None and not abs(complex(value) / expected - 1) < 1e-6:
-                raise needs_floats(f"SymPy's value for {what} of the density fails a numeric check")
+    def _confirmed(self, value: Any, expected: float | None, what: str) -> Number:
+        """SymPy's integral, unless quadrature has a value that disagrees with it."""
+        if expected is not None and not abs(complex(value) / expected - 1) < 1e-6:
+            raise needs_floats(f"SymPy's value for {what} of the density fails a numeric check")
         return exact_value(value) if value.is_Rational else value
 
     def _integral(self, k: int, s: Any) -> Any:
         """The integral of tᵏ exp(-st) against the density."""
         import sympy
 
+        from rulequeue.recurrences.deadline import deadline
+
         t, smooth, masses = self._parts
         kernel = t**k * sympy.exp(-s * t)
         total = _exponential_integral(smooth * kernel, t)
         if total is None:
-            total = sympy.integrate(smooth * kernel, (t, 0, sympy.oo), conds="none")
+            integrand, limits = smooth * kernel, (t, 0, sympy.oo)
+            if smooth.has(sympy.log) and not smooth.has(sympy.Piecewise):  # as in a lognormal law
+                if s != 0:
+                    raise needs_floats(f"the density {self.expression} has no known transform")
+                u = sympy.Dummy("u", real=True)
+                integrand = sympy.expand_log((integrand * t).subs(t, sympy.exp(u)))
+                integrand, limits = sympy.powsimp(integrand), (u, -sympy.oo, sympy.oo)
+            # Symbols are taken to be where the integral converges. Numbers are checked.
+            conditions = "none" if self._parameters or s != 0 else "piecewise"
+            try:
+                with deadline(_PATIENCE):
+                    total = sympy.integrate(integrand, limits, conds=conditions)
+            except (LimitError, NotImplementedError, sympy.PolynomialError):
+                total = sympy.Integral(integrand, limits)
         if total.has(sympy.Integral):
             raise needs_floats(f"SymPy cannot integrate the density {self.expression}")
         return self._restored(total + sum(weight * kernel.subs(t, at) for at, weight in masses))

@@ -10,10 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from rulequeue.arithmetic import Array, Kind, Number, has_symbols, is_sympy, to_sympy
+from rulequeue.arithmetic import Array, Kind, Number, exact_value, has_symbols, is_sympy, to_sympy
 from rulequeue.errors import NoClosedFormError
 from rulequeue.queues.algebra import (
-    finished,
     lowest,
     needs_floats,
     product,
@@ -24,7 +23,7 @@ from rulequeue.queues.algebra import (
 from rulequeue.queues.blocks import Blocks, split
 from rulequeue.queues.rate_matrix import Rate
 
-_MAX_ROOTS = 2
+_MAX_ROOTS = 3
 _MAX_ALGEBRAIC_PHASES = 6
 
 
@@ -96,7 +95,7 @@ def _smallest_root(equation: Any, z: Any) -> Number:
         if len(factors) != 1 or factors[0].degree() != 1:
             raise _irrational()
         return lowest(-factors[0].nth(0) / factors[0].nth(1))
-    if not polynomial.domain.is_Exact or not (polynomial.domain.is_ZZ or polynomial.domain.is_QQ):
+    if not (polynomial.domain.is_ZZ or polynomial.domain.is_QQ):
         raise _irrational()
     root = min(x for part in factors for x in part.real_roots() if x >= 0)
     if root.has(sympy.CRootOf):
@@ -109,20 +108,22 @@ def largest_eigenvalue(matrix: Array) -> Number:
     import sympy
 
     if len(matrix) <= 1:
-        return finished(matrix.sum(), Kind.SYMBOLIC)
+        return matrix.sum()
     entries = sympy.Matrix([[to_sympy(x) for x in row] for row in matrix])
     if entries.is_upper or entries.is_lower:
-        return finished(sympy.Max(*entries.diagonal()), Kind.SYMBOLIC)
+        return sympy.Max(*entries.diagonal())
     if len(matrix) == 2:
         trace = entries.trace()
         return (trace + sympy.sqrt(sympy.factor(trace**2 - 4 * entries.det()))) / 2
     if not all(x.is_Rational for x in entries):
         raise needs_floats("the decay rate is a root of a polynomial with no usable formula")
-    return finished(sympy.Poly(entries.charpoly()).real_roots()[-1], Kind.SYMBOLIC)
+    return sympy.Poly(entries.charpoly()).real_roots()[-1]
 
 
 def _plain(matrix: Array) -> Array:
-    result: Array = np.frompyfunc(lambda x: finished(x, Kind.SYMBOLIC), 1, 1)(matrix)
+    result: Array = np.frompyfunc(lambda x: exact_value(x) if to_sympy(x).is_Rational else x, 1, 1)(
+        matrix
+    )
     return result
 
 

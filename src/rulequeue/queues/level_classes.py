@@ -10,6 +10,27 @@ from rulequeue.queues.algebra import closed_classes, reached
 from rulequeue.queues.blocks import Blocks
 
 
+def possible_returns(blocks: Blocks) -> Array:
+    """Whether a move up from phase i can first come back in phase j.
+
+    This is the equation for G in booleans. It tells a true rate from rounding, which would
+    otherwise join parts of the chain that never meet.
+    """
+    from scipy.sparse import csr_array
+
+    targets = np.flatnonzero((blocks.down != 0).any(axis=0))
+    local, up = (csr_array((block != 0).astype(np.float32)) for block in blocks[1:])
+    descent = (blocks.down[:, targets] != 0).astype(np.float32)
+    while True:
+        wider = descent + local @ descent + up @ descent @ descent[targets] > 0
+        if (wider == descent).all():
+            break
+        descent = wider.astype(np.float32)
+    possible = np.zeros(blocks.local.shape, dtype=bool)
+    possible[:, targets] = up @ descent > 0
+    return possible
+
+
 def recurrent_phases(
     levels: Sequence[Blocks],
     returning: Array,

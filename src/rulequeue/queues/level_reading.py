@@ -55,7 +55,7 @@ def _read_level(level: Blocks, prefix: str, widths: list[int]) -> Blocks:
         totals = sum(block.sum(axis=1) for block in blocks)
         doubtful = np.flatnonzero(abs(totals) > ROUNDING * abs(blocks.local.diagonal()))
     for i in doubtful:
-        row = [entry for block in blocks for entry in block[i].tolist()]
+        row = [entry for block in blocks for entry in block[i][block[i] != 0].tolist()]
         if (total := row_total(row)) != 0:
             raise ModelError(
                 f"row {i} of {prefix}down, {prefix}local and {prefix}up sums to "
@@ -72,9 +72,8 @@ def _read_block(block: Any, what: str, shape: tuple[int, int], diagonal: bool) -
         raise ModelError(f"{what} leads to a level with no phases; it must be None")
     if hasattr(block, "toarray") and block.shape == shape:
         block = block.toarray()
-    if isinstance(block, np.ndarray) and block.dtype.kind == "f" and block.shape == shape:
-        array = np.array(block, dtype=float)
-        doubtful = (array < 0) | ~np.isfinite(array)
+    if isinstance(block, np.ndarray) and block.dtype.kind in "fiuO" and block.shape == shape:
+        array = np.array(block, dtype=float if block.dtype.kind == "f" else object)
     else:
         rows = as_list(block, what)
         if len(rows) != shape[0]:
@@ -83,8 +82,8 @@ def _read_block(block: Any, what: str, shape: tuple[int, int], diagonal: bool) -
             read_vector(row, f"{what}[{i}]", read_number, shape[1]) for i, row in enumerate(rows)
         ]
         array = np.array(entries, dtype=object).reshape(shape)
-        doubtful = array != 0
+    doubtful = array != 0 if array.dtype == object else (array < 0) | ~np.isfinite(array)
     for i, j in np.argwhere(doubtful).tolist():
         read = read_number if diagonal and i == j else read_nonnegative
-        read(array[i, j], f"{what}[{i}][{j}]")
+        array[i, j] = read(array[i, j], f"{what}[{i}][{j}]")
     return array

@@ -25,12 +25,10 @@ def explore_levels(
     moves: Any, start: Any, repeats_from: Any
 ) -> tuple[list[Blocks], tuple[tuple[Hashable, ...], ...], tuple[int, int]]:
     """The blocks and the phases of the levels up to the first repeating one, and the start."""
-    top = read_count(repeats_from, "repeats_from", minimum=1)
+    call, first = _two_arguments(moves), _read_state(start, "start")
+    top = max(read_count(repeats_from, "repeats_from", minimum=1), first[0])
     if top > _MAX_BOUNDARY_STATES:
         raise _too_deep()
-    call = _two_arguments(moves)
-    level, phase = _read_state(start, "start")
-    first = (min(level, top), phase)
     found: dict[tuple[int, Hashable], _Moves] = {}
     phases: list[dict[Hashable, int]] = [{} for _ in range(top + 1)]
     pending: list[tuple[int, Hashable]] = []
@@ -150,5 +148,5 @@ def _two_arguments(moves: Any) -> Callable[[int, Hashable], Any]:
 def _too_deep() -> LimitError:
     return LimitError(
         f"the chain has more than {_MAX_BOUNDARY_STATES:,} states below its repeating part; "
-        "lower repeats_from, or use fewer phases"
+        "lower repeats_from or the level of start, or use fewer phases"
     )

@@ -29,7 +29,7 @@ from rulequeue.queues.blocks import Blocks, split
 from rulequeue.queues.counts import Count, as_formula
 from rulequeue.queues.entries import MAX_PHASES
 from rulequeue.queues.exact_rate_matrix import exact_rate, largest_eigenvalue
-from rulequeue.queues.rate_matrix import Rate, float_rate
+from rulequeue.queues.rate_matrix import Rate, calibrated, float_rate
 
 _SMALLEST_GAP = 1e-10  # 1 - η; R is known to 1e-16, so means then keep about six digits
 _MAX_FORMULA_PHASES = 30
@@ -84,7 +84,7 @@ def level_weights(levels: Sequence[Blocks], returning: Any, kind: Kind) -> list[
         if not settled:
             sojourn = times_inverse(entering, -censored, kind)
             if kind is Kind.FLOAT:
-                sojourn = np.maximum(sojourn, 0)
+                sojourn = calibrated(sojourn, above.down)
                 # Far below the top of a long buffer, every level gives the same step.
                 settled = level is above and bool(
                     (abs(sojourn - steps[-1][1]) <= 5e-16 * sojourn).all()

@@ -18,8 +18,10 @@ from rulequeue.queues.entries import check_phases
 from rulequeue.queues.levels import LevelDistribution, check_size, level_weights, rate_of
 from rulequeue.queues.servers import Servers, phase_count, size_of
 from rulequeue.queues.tagged_job import tagged_job
+from rulequeue.queues.waits import poisson_wait
 
 _MAX_SERVERS = 20_000
+_MAX_SERVERS_WITH_SETUP = 400
 
 
 def matrix_geometric(problem: Problem) -> Analysis:
@@ -66,13 +68,18 @@ def matrix_geometric(problem: Problem) -> Analysis:
     else:
         throughput = lowest(delayed + served_at_once)
         lost = quotient(lowest(arrivals_in(count.vector(capacity))), problem.arrival_rate)
+    time = partial(tagged_job, problem, servers, count, throughput)
+    if capacity is None and problem.setup is None and len(hidden) == 1:
+        filling = product(count.vector(c - 1), boundary[c - 1].up, kind=kind)
+        returns = repeating.local + rate.returning
+        time = partial(poisson_wait, problem, busy, returns, filling, served_at_once, kind)
     return Analysis(
         count,
         throughput,
         mean_queued=lowest(queued),
         wait_probability=1 if problem.setup else quotient(delayed, throughput),
         loss_probability=lost,
-        time=partial(tagged_job, problem, servers, count, throughput),
+        time=time,
         blocks=repeating,
         boundary=tuple(boundary),
     )
@@ -112,7 +119,11 @@ def _check_limits(problem: Problem, c: int) -> None:
         )
     arrival_phases = problem.arrivals._size()
     check_phases(arrival_phases * problem.service._size(), "each level of this queue")
-    check_phases(c + 1 if problem.setup else 1, "each level of this queue")
+    if problem.setup is not None and c > _MAX_SERVERS_WITH_SETUP:
+        raise LimitError(
+            f"servers is {c:,}, and with setup times the limit is {_MAX_SERVERS_WITH_SETUP}; "
+            "use fewer servers, or no setup"
+        )
     phases = arrival_phases * phase_count(problem, c)
     check_phases(phases, "each level of this queue")
     sizes = [arrival_phases * phase_count(problem, n) for n in range(c + 1)]

@@ -28,6 +28,11 @@ class CountMeasures(Tabular):
 
     @property
     @abstractmethod
+    def _kind(self) -> Kind:
+        """The kind of the model's numbers. Its solver may have needed square roots as well."""
+
+    @property
+    @abstractmethod
     def _levels(self) -> LevelDistribution: ...
 
     def probability(self, n: Any) -> Number:
@@ -37,14 +42,14 @@ class CountMeasures(Tabular):
             return self._formula(count.formula, n)
         number = read_count(n, "n")
         if count.top is not None and number > count.top:
-            return finished(0, count.kind)
+            return finished(0, self._kind)
         return self._chance(count.probability(number))
 
     def tail(self, n: Any) -> Number:
         """The share of time with N ≥ n."""
         count, number = self._count, read_count(n, "n")
         if number == 0 or (count.top is not None and number > count.top):
-            return finished(int(number == 0), count.kind)
+            return finished(int(number == 0), self._kind)
         return self._chance(count.tail(number))
 
     def moment(self, k: int) -> Number:
@@ -52,15 +57,15 @@ class CountMeasures(Tabular):
         order, count = read_order(k), self._count
         try:
             with np.errstate(over="ignore", invalid="ignore"):
-                return finished(count.moment(order) if order else 1, count.kind)
+                return finished(count.moment(order) if order else 1, self._kind)
         except OverflowError:
             return finished(np.inf, Kind.FLOAT)
 
     @property
     def variance(self) -> Number:
         """The variance of N."""
-        variance = finished(self._count.variance(), self._count.kind)
-        return max(variance, 0.0) if self._count.kind is Kind.FLOAT else variance
+        variance = finished(self._count.variance(), self._kind)
+        return max(variance, 0.0) if self._kind is Kind.FLOAT else variance
 
     def generating_function(self, z: Any) -> Number:
         """E[z^N], at a SymPy symbol or at a number from -1 to 1."""
@@ -73,15 +78,15 @@ class CountMeasures(Tabular):
             raise ModelError(f"z is {z}; it must be a symbol, or a number from -1 to 1")
         variable = sympy.Dummy("z", real=True)
         value = 1 if point == 1 else count.generating_function(variable)
-        value = finished(as_formula(value).subs(variable, as_formula(point)), Kind.SYMBOLIC)
-        floats = Kind.FLOAT in (count.kind, kind_of([point])) and not has_symbols(value)
-        return float(value) if floats else value
+        value = finished(as_formula(value).subs(variable, as_formula(point)), Kind.EXACT)
+        floats = Kind.FLOAT in (self._kind, kind_of([point])) and not has_symbols(value)
+        return float(value) if floats else finished(value, self._kind)
 
     @property
     def decay_rate(self) -> Number:
         """The limit of p(n + 1) / p(n), which is the largest eigenvalue of R."""
         self._require_unbounded("decay rate")
-        return finished(self._count.decay_rate(), self._count.kind)
+        return finished(self._count.decay_rate(), self._kind)
 
     @property
     def rate_matrix(self) -> Array:
@@ -100,7 +105,7 @@ class CountMeasures(Tabular):
         if levels.top is not None and number > levels.top:
             raise ModelError(f"n is {n}; the levels end at the capacity, {levels.top}")
         vector = levels.vector(number)
-        return np.array([finished(x, levels.kind) for x in vector], dtype=vector.dtype)
+        return np.array([finished(x, self._kind) for x in vector], dtype=vector.dtype)
 
     def _plot(self, xlabel: str, up_to: Any, ax: Any) -> Any:
         from rulequeue.display.charts import bars
@@ -142,8 +147,8 @@ class CountMeasures(Tabular):
             )
 
     def _chance(self, value: Number) -> Number:
-        value = finished(value, self._count.kind)
-        return min(max(value, 0.0), 1.0) if self._count.kind is Kind.FLOAT else value
+        value = finished(value, self._kind)
+        return min(max(value, 0.0), 1.0) if self._kind is Kind.FLOAT else value
 
     def _formula(self, build: Any, argument: Any) -> Any:
         import sympy
@@ -152,7 +157,7 @@ class CountMeasures(Tabular):
         variable = argument if plain else sympy.Dummy("x")
         formula = build(variable)
         formula = formula if plain else formula.subs(variable, argument)
-        return _with_floats(formula) if self._count.kind is Kind.FLOAT else formula
+        return _with_floats(formula) if self._kind is Kind.FLOAT else formula
 
 
 def _with_floats(formula: Any) -> Any:

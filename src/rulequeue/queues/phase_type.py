@@ -52,12 +52,14 @@ class Phases(NamedTuple):
         return cls(initial, with_diagonal(moves, exits), exits)
 
 
-def phase_moments(initial: Array, generator: Array, order: int, kind: Kind) -> list[Number]:
+def phase_moments(phases: Phases, order: int, kind: Kind) -> list[Number]:
     """The moments k! α (-T)⁻ᵏ 1, from order 0."""
-    row, moments = initial, [1]
+    row, moments = phases.initial, [1]
     for k in range(1, order + 1):
         with np.errstate(over="ignore", invalid="ignore"):
-            row = times_inverse(k * row, -generator, kind)
+            row = times_inverse(k * row, -phases.generator, kind)
+            if kind is Kind.FLOAT:  # what enters must leave, however the diagonal was rounded
+                row *= k * moments[-1] / (row @ phases.exits)
             moments.append(lowest(row.sum()))
     return moments
 
@@ -125,8 +127,7 @@ class PhaseLaw(RenewalLaw):
         return generator, np.outer(exits, initial)
 
     def _moments(self, order: int, kind: Kind) -> list[Number]:
-        initial, generator, _ = self._phases(kind)
-        return phase_moments(initial, generator, order, kind)
+        return phase_moments(self._phases(kind), order, kind)
 
     def _transform(self, s: Number, kind: Kind) -> Number:
         initial, generator, exits = self._phases(kind)

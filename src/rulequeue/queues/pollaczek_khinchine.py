@@ -26,7 +26,7 @@ from rulequeue.queues.single_server_waits import single_server_wait, takacs_mome
 from rulequeue.queues.times import sum_moment
 
 _MAX_TERMS = {Kind.FLOAT: 2_000, Kind.EXACT: 300, Kind.SYMBOLIC: 60}
-_GEOMETRIC_FROM = 300  # in M/D/1, every pole but the first has died out long before
+_GEOMETRIC_FROM = 300  # then powers of R take over, or in M/D/1 the one pole that is still felt
 _MAX_CONSTANT_TERMS = 2_000
 
 
@@ -42,7 +42,7 @@ class Crossings:
         return (self.one * self.more[n - 1] + rises) / self.none
 
     @weight.rule(0)
-    def _(self, n: int) -> Any:
+    def _empty(self, n: int) -> Any:
         return self.one
 
     @rule
@@ -115,7 +115,7 @@ class PollaczekKhinchine(Count):
             from scipy.optimize import brentq
 
             def balance(x: float) -> float:
-                return math.log1p(x) / x - load if x else 1 - load
+                return float(math.log1p(x) / x - load if x else 1 - load)
 
             return 1 / (1 + brentq(balance, 0, 4 / load * (1 - math.log(load)), xtol=1e-300))
         import sympy
@@ -125,12 +125,20 @@ class PollaczekKhinchine(Count):
             return -load / sympy.LambertW(-load * sympy.exp(-load), -1)
         return self._pole()
 
-    def _pole(self) -> Number:
+    @cached_property
+    def _rational(self) -> tuple[Any, Any] | None:
+        """A variable and the generating function in it, if that is rational."""
         import sympy
 
         z = sympy.Dummy("z")
         function = self.generating_function(z)
-        if function.free_symbols == {z} and function.is_rational_function(z):
+        return (z, function) if function.is_rational_function(z) else None
+
+    def _pole(self) -> Number:
+        import sympy
+
+        if self._rational is not None:
+            z, function = self._rational
             poles = sympy.Poly(sympy.denom(function), z)
             if poles.domain.is_ZZ or poles.domain.is_QQ:
                 return 1 / min(root for root in poles.real_roots() if root > 1)
@@ -145,7 +153,7 @@ class PollaczekKhinchine(Count):
 
     def _term(self, n: int, tail: bool) -> Number:
         problem = self.problem
-        if isinstance(problem.service, PhaseLaw) and n > min(_term_limit(problem), 300):
+        if isinstance(problem.service, PhaseLaw) and n > _GEOMETRIC_FROM:
             return self._geometric.tail(n) if tail else self._geometric.probability(n)
         if isinstance(problem.service, Deterministic):
             if self.kind is not Kind.FLOAT:
@@ -154,6 +162,12 @@ class PollaczekKhinchine(Count):
             if n > _GEOMETRIC_FROM:
                 fall = self.decay_rate() ** (n - _GEOMETRIC_FROM)
                 return self._term(_GEOMETRIC_FROM, tail) * fall
+        plain = self.kind is Kind.EXACT and isinstance(problem.service, PhaseLaw)
+        if self.kind is not Kind.FLOAT and not plain and self._rational is not None:
+            from rulequeue.recurrences import coefficient
+
+            z, function = self._rational
+            return coefficient((1 - z * function) / (1 - z) if tail else function, z, n)
         if n > self._size:
             size = max(n, min(2 * self._size, _term_limit(problem)))
             self._rules, self._size = _crossings(problem, size), size

@@ -17,27 +17,26 @@ from rulequeue.errors import ModelError
 
 _POINTS = 32
 _FINE, _FAR = 40, 400  # log t up to which panels are narrow, and up to which there are any
-_MAX_HALVINGS = 36
-_MAX_PANELS = 5_000
+_MAX_HALVINGS = 44
+_MAX_PANELS = 200  # halved at a time; near a pole, rounding makes ever more of them look rough
+_FAINT = 1e-270
 
 
 class Points(NamedTuple):
-    """Times in rising order, with their probabilities. `open_ended` if the tail was cut off."""
+    """Times with their probabilities. Past `horizon`, the density nears the end of floats."""
 
     times: Array
     weights: Array
-    open_ended: bool = False
+    horizon: float = math.inf
+    tail_power: float = math.inf
+    """Near the horizon, the density falls as t to minus this power."""
 
-    def moment(self, k: int) -> float:
+    def moment(self, k: int) -> float | None:
+        """None if the tail that was cut off would matter: the moment may be infinite."""
         with np.errstate(over="ignore", under="ignore"):
             terms = np.exp(k * np.log(self.times) + np.log(self.weights))
             total = float(terms.sum())
-        if self.open_ended and not terms[-_POINTS:].sum() < 1e-12 * total < math.inf:
-            raise ModelError(
-                f"moment {k} of the density is infinite, or converges too slowly for floats; "
-                "cut the tail off with Piecewise"
-            )
-        return total
+            return total if terms[self.times > self.horizon].sum() < 1e-12 * total else None
 
 
 def weighted_points(density: Any, t: Any, corners: list[float]) -> Points:
@@ -58,9 +57,8 @@ def weighted_points(density: Any, t: Any, corners: list[float]) -> Points:
         halves = _panels(function, low, high)
         mass = weights.sum(axis=1)
         change = abs(mass - halves[1].sum(axis=1).reshape(2, -1).sum(axis=0))
-        rough = change > 1e-13 * abs(mass) + 1e-290
-        if rough.sum() > _MAX_PANELS:
-            break
+        rough = (change > 1e-13 * abs(mass)) & (abs(weights / times).max(axis=1) > _FAINT)
+        rough[np.argsort(-change * rough)[_MAX_PANELS:]] = False
         kept.append((times[~rough], weights[~rough]))
         rough = np.tile(rough, 2)
         low, high, times, weights = low[rough], high[rough], halves[0][rough], halves[1][rough]
@@ -74,8 +72,12 @@ def weighted_points(density: Any, t: Any, corners: list[float]) -> Points:
         )
     order = np.argsort(times)
     order = order[weights[order] > 0]
-    last = times[order[-1]] if len(order) else 0
-    return Points(times[order], weights[order], bool(last > max(corners, default=0)))
+    times, weights = times[order], weights[order]
+    within = times[(times <= max(corners, default=0)) | (function(times) > _FAINT)]
+    horizon = min(within.max(initial=1e-300), math.exp(_FAR - 20))
+    nearer, farther = function(horizon * np.array([0.5, 1]))
+    falls = nearer > farther > 0 and horizon > 2 * max(corners, default=0)
+    return Points(times, weights, horizon, math.log2(nearer / farther) if falls else math.inf)
 
 
 def _panels(function: Callable[[Array], Array], low: Array, high: Array) -> tuple[Array, Array]:
@@ -86,7 +88,7 @@ def _panels(function: Callable[[Array], Array], low: Array, high: Array) -> tupl
 
 
 def _evaluator(density: Any, t: Any) -> Callable[[Array], Array]:
-    """The density in floats. Where a factor overflows, as in t⁹⁹ exp(-t), mpmath takes over."""
+    """The density in floats. Where a factor overflows, to NaN or a sudden 0, mpmath takes over."""
     import mpmath
     import sympy
 
@@ -101,9 +103,11 @@ def _evaluator(density: Any, t: Any) -> Callable[[Array], Array]:
             values = np.where(np.iscomplex(values), math.nan, values.real).astype(float)
         except (OverflowError, TypeError, NameError, AttributeError):
             values = np.full(len(flat), math.nan)
-        unknown = np.flatnonzero(~np.isfinite(values))
-        before = -math.inf
-        for index in unknown[np.argsort(flat[unknown])]:
+        order, before = np.argsort(flat), 1.0
+        for index, value in zip(order.tolist(), values[order].tolist(), strict=True):
+            if math.isfinite(value) and (value or before < 1e-290):
+                before = value
+                continue
             try:
                 value = careful(mpmath.mpf(flat[index]))
                 values[index] = float(value)
@@ -112,9 +116,9 @@ def _evaluator(density: Any, t: Any) -> Callable[[Array], Array]:
                     f"Density: the expression has no real value at {t} = {flat[index]:.6g}; "
                     "use Piecewise to make it 0 outside its range"
                 ) from None
-            if 0 < value < before and mpmath.log(value) < -2_000:
+            if index != order[0] and 0 < value < before and mpmath.log(value) < -2_000:
                 break  # falling, and far below the range of floats
             before = value
-        return np.nan_to_num(values, nan=0, posinf=0).reshape(times.shape)
+        return np.asarray(np.nan_to_num(values, nan=0, posinf=0)).reshape(times.shape)
 
     return function

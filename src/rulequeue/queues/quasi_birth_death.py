@@ -23,7 +23,7 @@ from rulequeue.queues.algebra import (
     zeros,
 )
 from rulequeue.queues.blocks import Blocks
-from rulequeue.queues.level_classes import recurrent_phases
+from rulequeue.queues.level_classes import possible_returns, recurrent_phases
 from rulequeue.queues.level_reading import read_levels
 from rulequeue.queues.level_rules import explore_levels
 from rulequeue.queues.levels import LevelDistribution, check_size, level_weights, rate_of
@@ -83,11 +83,10 @@ class QuasiBirthDeath:
         levels = [_as_kind(level, kind) for level in given]
         utilization = self._utilization(levels[-1], kind)
         rate = rate_of(levels[-1], kind)
-        kept = recurrent_phases(levels, rate.returning, self._start, self._phases)
-        weights = _weights(levels, kept, rate.returning, rate.kind)
-        return QuasiBirthDeathSolution(
-            self, utilization, levels[-1].read_only(), LevelDistribution(weights, rate, rate.kind)
-        )
+        returning = np.where(possible_returns(levels[-1]), rate.returning, 0)
+        kept = recurrent_phases(levels, returning, self._start, self._phases)
+        count = LevelDistribution(_weights(levels, kept, returning, rate.kind), rate, rate.kind)
+        return QuasiBirthDeathSolution(self, utilization, levels[-1].read_only(), count, kind)
 
     def __repr__(self) -> str:
         return (
@@ -122,7 +121,7 @@ class QuasiBirthDeath:
 
 
 def _witnesses(block: Array) -> Iterable[Number]:
-    return block.flat if block.dtype == object else [1.0] * bool(block.size)
+    return block[block != 0] if block.dtype == object else [1.0] * bool(block.size)
 
 
 def _as_kind(level: Blocks, kind: Kind) -> Blocks:
@@ -154,6 +153,7 @@ class QuasiBirthDeathSolution(CountMeasures):
     """The mean rate up over the mean rate down, in the repeating levels."""
     blocks: Blocks
     _distribution: LevelDistribution
+    _numbers: Kind
 
     @cached_property
     def mean_level(self) -> Number:
@@ -168,7 +168,7 @@ class QuasiBirthDeathSolution(CountMeasures):
             shown = phase[0] if len(phase) == 1 else phase
             raise ModelError(f"the chain has no phase {shown!r}; level {n} has {phases[:20]}")
         value = self.phase_probabilities(n)[phases.index(phase[0])] if phase[0] in phases else 0
-        return finished(value, self._count.kind)
+        return finished(value, self._kind)
 
     def plot(self, up_to: int | None = None, ax: Any = None) -> Any:
         """The distribution of the level; by default, 99.9% of it."""
@@ -181,6 +181,10 @@ class QuasiBirthDeathSolution(CountMeasures):
     @property
     def _count(self) -> LevelDistribution:
         return self._distribution
+
+    @property
+    def _kind(self) -> Kind:
+        return self._numbers
 
     @property
     def _levels(self) -> LevelDistribution:

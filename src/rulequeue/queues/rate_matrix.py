@@ -17,10 +17,11 @@ from rulequeue.errors import LimitError
 from rulequeue.queues.blocks import Blocks, split
 
 _MAX_ITERATIONS = 100  # each one doubles the number of levels that are accounted for
+_POLISHING_WORK = 10**7
 
 
 class Rate(NamedTuple):
-    """R = `leaving @ sojourn`, and the rates `returning` of leaving a level upwards and coming back."""
+    """R is `leaving @ sojourn`. `returning`, R @ down, has the rates of going up and back."""
 
     leaving: Array
     sojourn: Array
@@ -37,11 +38,13 @@ def float_rate(blocks: Blocks) -> Rate:
     p, q = len(up_entering), len(down_entering)
     if p + q >= len(local):
         steps = np.linalg.solve(-local, np.hstack([down, up]))
+        steps /= steps.sum(axis=1, keepdims=True)
         descent, iterations = _first_descent(*np.hsplit(steps, 2))
         returning = up @ descent
         sojourn = np.linalg.solve(-(local + returning).T, up_entering.T).T
     else:
         stay = np.linalg.solve(-local.T, np.vstack([up_entering, down_entering]).T).T
+        stay /= (stay @ (up.sum(axis=1) + down.sum(axis=1)))[:, None]
         rising, falling = stay @ up_leaving, stay @ down_leaving
         descent, iterations = _first_descent(
             np.hstack([0 * rising, falling]), np.hstack([rising, 0 * falling])
@@ -50,7 +53,16 @@ def float_rate(blocks: Blocks) -> Rate:
         returning = up_leaving @ (back @ down_entering)
         after_return = np.linalg.solve(np.eye(q) - rising[p:] @ back, stay[p:])
         sojourn = stay[:p] + rising[:p] @ back @ after_return
-    return Rate(up_leaving, np.maximum(sojourn, 0), returning, iterations, Kind.FLOAT)
+    return Rate(up_leaving, calibrated(sojourn, down), returning, iterations, Kind.FLOAT)
+
+
+def calibrated(sojourn: Array, down: Array) -> Array:
+    """Mean times in a level until it is left downwards, scaled so that this happens just once.
+
+    That undoes the rounding of a diagonal in which fast moves between phases hide the slow ones.
+    """
+    times = np.maximum(sojourn, 0)
+    return np.asarray(times / (times @ down.sum(axis=1))[:, None])
 
 
 def _first_descent(down: Array, up: Array) -> tuple[Array, int]:
@@ -72,14 +84,23 @@ def _first_descent(down: Array, up: Array) -> tuple[Array, int]:
         descent += path @ lower
         path = path @ higher
         if np.abs(path).sum(axis=1).max() * np.abs(lower).sum(axis=1).max() < 1e-17:
-            # The shift leaves rounding of either sign where G is 0. A plain step restores those
-            # entries, and the digits of the small ones.
-            descent[descent < 1e-15] = 0
-            for _ in range(2):
-                descent = down + up @ (descent @ descent)
-                descent = np.maximum(descent, 0) / descent.sum(axis=1, keepdims=True)
-            return descent, iteration
+            return _polished(descent, down, up), iteration
     raise LimitError(
         f"R did not converge in {_MAX_ITERATIONS} doublings: the chain is too close to unstable "
         "for floats; lower the load"
     )
+
+
+def _polished(descent: Array, down: Array, up: Array) -> Array:
+    """G after plain steps, which subtract nothing.
+
+    The shift leaves rounding of either sign in every entry. These steps restore the zeros, and
+    the digits of the small entries on which light loads and slow phases depend.
+    """
+    descent[descent < 1e-15] = 0
+    for _ in range(min(max(2, _POLISHING_WORK // len(down) ** 3), 2_000)):
+        before, descent = descent, np.maximum(down + up @ (descent @ descent), 0)
+        descent /= descent.sum(axis=1, keepdims=True)
+        if (abs(descent - before) <= 1e-13 * descent).all():
+            break
+    return descent

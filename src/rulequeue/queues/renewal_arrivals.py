@@ -48,7 +48,7 @@ def renewal_arrivals(problem: Problem) -> Analysis:
     if problem.kind is Kind.FLOAT:
         from scipy.optimize import brentq
 
-        times, weights, _ = points_of(problem.arrivals)
+        times, weights, *_ = points_of(problem.arrivals)
         services = times / problem.mean_service
 
         def balance(gap: float) -> float:

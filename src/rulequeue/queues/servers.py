@@ -1,4 +1,4 @@
-"""The servers of a queue with phase-type times: how many are in each phase, and what happens next."""
+"""The servers of a queue with phase-type times: how many are in each phase, and their moves."""
 
 import math
 from collections.abc import Iterator

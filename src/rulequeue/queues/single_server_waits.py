@@ -146,7 +146,7 @@ class _ConstantService(_Transformed):
         rate, service = float(self.problem.arrival_rate), float(self.problem.mean_service)
         services = t / service - self.response
         near = min(services, _EXPONENTIAL_FROM)
-        with mpmath.workdps(400):
+        with mpmath.workdps(60 + 6 * math.ceil(max(near, 0))):
             value = _erlang_sum(
                 mpmath.mpf(float(self.problem.load)), mpmath.mpf(near), density, mpmath.exp
             )
@@ -200,15 +200,18 @@ class _AnyService(_Transformed):
                 "with point masses in the service time this distribution has jumps, which "
                 "numerical inversion would blur; ask for moment(k), or use a law from fit()"
             )
-        times, weights, _ = points_of(service)
+        times, weights, *_ = points_of(service)
         idle = 1 - float(self.problem.load)
         if t == 0 and not density:
             return 0.0 if self.response else idle
         t = max(t, 1e-12 * float(self.problem.mean_service))
         k = np.arange(self._TERMS + self._AVERAGED + 1)
         s = (self._DAMPING / 2 + 1j * math.pi * k) / t
-        near = times < 5 * t  # exp(-st) is below rounding at the others
-        lack = weights[~near].sum() - np.expm1(-np.outer(s, times[near])) @ weights[near]
+        # 1 - B*(s). Past 5t, exp(-st) is below rounding; near 0, two Taylor terms are enough.
+        far, tiny = times > 5 * t, times < 1e-8 * t
+        between = ~(far | tiny)
+        lack = weights[far].sum() - np.expm1(-np.outer(s, times[between])) @ weights[between]
+        lack += s * (weights[tiny] @ times[tiny]) - s**2 / 2 * (weights[tiny] @ times[tiny] ** 2)
         transform = idle * (s * (1 - lack) if self.response else rate * lack) / (s - rate * lack)
         terms = (-1.0) ** k * (transform if density else transform / s).real
         sums = (np.cumsum(terms) - terms[0] / 2)[self._TERMS :]

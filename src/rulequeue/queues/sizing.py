@@ -21,6 +21,7 @@ _FALL_WITH_SERVERS = (
     *("wait_probability", "utilization", *_FALL_WITH_PLACES),
 )
 _ROUNDING = 1e-10
+_SLOW = 10_000  # past this size, closing in on a limit would take many long solutions
 
 
 def smallest_capacity(system: QueueingSystem, test: Any, at_most: dict[str, Any]) -> int:
@@ -95,9 +96,10 @@ class _Target:
             try:
                 solution = build(size).solve(exact=False)
             except LimitError as error:
-                if step == 1:
+                if step == 1 or (failed > _SLOW and refused < math.inf):
                     raise LimitError(
-                        f"the {self.what} that meets the target is {size:,} or more, and {error}"
+                        f"the {self.what} that meets the target is over {failed:,}, "
+                        f"and at {size:,} {error}"
                     ) from None
                 step, refused = step // 2, size
                 continue

@@ -100,6 +100,10 @@ class QueueSolution(CountMeasures):
         return self._analysis.count
 
     @property
+    def _kind(self) -> Kind:
+        return self._problem.kind
+
+    @property
     def _levels(self) -> LevelDistribution:
         assert isinstance(self._chain.count, LevelDistribution)
         return self._chain.count
@@ -113,7 +117,7 @@ class QueueSolution(CountMeasures):
             )
         time = time or self._chain.time
         assert time is not None
-        return TimeDistribution(name, time(response))
+        return TimeDistribution(name, time(response), self._kind)
 
 
 def solved(system: QueueingSystem, method: str, problem: Problem) -> QueueSolution:

@@ -32,7 +32,7 @@ from rulequeue.queues.algebra import (
 )
 from rulequeue.queues.entries import read_rates, read_vector, row_total
 from rulequeue.queues.laws import Law
-from rulequeue.queues.phase_type import phase_moments
+from rulequeue.queues.phase_type import Phases, phase_moments
 
 
 @dataclass(frozen=True)
@@ -83,7 +83,9 @@ class Stream(Law):
         return quotient(flow, lowest(flow.sum()))  # type: ignore[no-any-return]
 
     def _moments(self, order: int, kind: Kind) -> list[Number]:
-        return phase_moments(self._after_arrival(kind), self._stream(kind)[0], order, kind)
+        hidden, arriving = self._stream(kind)
+        phases = Phases(self._after_arrival(kind), hidden, arriving.sum(axis=1))
+        return phase_moments(phases, order, kind)
 
 
 @dataclass(frozen=True)

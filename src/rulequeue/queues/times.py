@@ -47,13 +47,13 @@ class ChainTime(Time):
 
     def __init__(
         self,
-        start: Mapping[Hashable, Number],
+        start: Mapping[Any, Number],
         moves: Callable[[Any], Iterable[tuple[Hashable, Number]]],
         service: PhaseLaw | None,
         kind: Kind,
     ) -> None:
         self.kind, self._start, self._moves = kind, start, moves
-        self._service = service and service._phases(kind)
+        self._service = None if service is None else service._phases(kind)
 
     def moment(self, k: int) -> Number:
         return self._passage.moment(k)
@@ -110,6 +110,7 @@ class TimeDistribution(Tabular):
 
     _name: str
     _time: Time
+    _kind: Kind
 
     @property
     def mean(self) -> Number:
@@ -117,12 +118,12 @@ class TimeDistribution(Tabular):
 
     @property
     def variance(self) -> Number:
-        variance = finished(self.moment(2) - self.mean**2, self._time.kind)
-        return max(variance, 0.0) if self._time.kind is Kind.FLOAT else variance
+        variance = finished(self.moment(2) - self.mean**2, self._kind)
+        return max(variance, 0.0) if self._kind is Kind.FLOAT else variance
 
     def moment(self, k: int) -> Number:
         """The mean of the k-th power of the time."""
-        return finished(self._time.moment(read_order(k)), self._time.kind)
+        return finished(self._time.moment(read_order(k)), self._kind)
 
     def cdf(self, t: Any) -> Any:
         """The probability that the time is at most t. A list of times gives an array."""
