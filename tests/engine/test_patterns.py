@@ -268,6 +268,16 @@ def test_no_rule_shows_the_nearest_rules_and_why_each_failed():
     assert all("test_patterns.py:" in line for line in lines)
 
 
+def test_the_nearest_of_many_facts():
+    f = RuleFunction("f")
+    for i in range(3000):
+        f[i, "a"] = i
+    for call, nearest in [((2999.0, "a"), "f(2999, 'a')"), ((70, np.ones(2)), "f(70, 'a')")]:
+        with pytest.raises(NoRuleError) as caught:
+            f(*call)
+        assert nearest in str(caught.value).splitlines()[1]
+
+
 def test_a_symbolic_call_stays_unevaluated_until_the_symbol_is_substituted():
     @rule(int)
     def factorial(n):

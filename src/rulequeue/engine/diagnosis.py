@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Hashable, Iterable, Iterator
+from heapq import nlargest
 from itertools import islice, takewhile
 from types import FrameType
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -11,7 +13,7 @@ from rulequeue.engine.chain import PREFIX
 from rulequeue.engine.dependencies import evaluation
 from rulequeue.engine.depth import frames_by_segment, is_resumed
 from rulequeue.engine.dispatch import FILE
-from rulequeue.engine.keys import Arguments, holds_symbol
+from rulequeue.engine.keys import Arguments, holds_symbol, is_hashable, literal_key
 from rulequeue.engine.matching import match_one
 from rulequeue.engine.patterns import Literal, constant_value, is_constant
 from rulequeue.engine.rules import Rule
@@ -82,10 +84,24 @@ def failure(memo: Memo, rule: Rule, arguments: Arguments) -> Failure | None:
 
 def no_rule(memo: Memo, arguments: Arguments) -> NoRuleError:
     call = call_text(memo.name, arguments)
-    lines = _nearest(memo, list(islice(memo.base, _SEARCHED)) + memo.base.ordered, arguments)
+    lines = _nearest(memo, _near_facts(memo, arguments) + memo.base.ordered, arguments)
     if not lines:
         return NoRuleError(f"no rule matches {call}: {memo.name} has no rules yet")
     return NoRuleError("\n".join([f"no rule matches {call}. The nearest rules:", *lines]))
+
+
+def _near_facts(memo: Memo, arguments: Arguments) -> list[Rule]:
+    """The few facts that share most arguments with a call, taking 3.0 to be near 3."""
+    whole = tuple(int(a) if isinstance(a, float) and a.is_integer() else a for a in arguments)
+    keys = [key if is_hashable(key) else object() for key in literal_key(whole)]
+    facts: Any = memo.base.facts
+    nearest = nlargest(
+        _SHOWN,
+        islice(facts, _SEARCHED),
+        key=lambda fact: sum(map(operator.eq, fact, keys)) if len(fact) == len(keys) else -1,
+    )
+    twin = memo.base.fact(whole)
+    return [*(twin[:1] if twin else ()), *(facts[key] for key in nearest)]
 
 
 def unbound(memo: Memo, arguments: Arguments, named: dict[str, Any]) -> NoRuleError:
@@ -137,7 +153,11 @@ def _runaway(last: list[Call], limit: int) -> RunawayRecursionError:
         "  ... → " + " → ".join(map(str, last)),
     ]
     for call in {call.memo: call for call in last}.values():
-        stops = [rule for rule in islice(call.memo.base, _SEARCHED) if _may_stop(rule)]
+        stops = [
+            rule
+            for rule in _near_facts(call.memo, call.arguments) + call.memo.base.ordered
+            if _may_stop(rule)
+        ]
         missed = _nearest(call.memo, stops, call.arguments)
         if missed:
             lines += [f"Base cases that {call} missed:", *missed]
