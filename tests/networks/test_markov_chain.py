@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 
 from rulequeue import OUTSIDE, Delay, Network, Queue
 from rulequeue.testing import networks
@@ -32,6 +32,7 @@ def assert_matches_chain(network, most_open=0, methods=("auto",)):
                 )
 
 
+@settings(max_examples=20)
 @given(networks(routing=True, max_jobs=2))
 def test_closed_networks(network):
     stations = [

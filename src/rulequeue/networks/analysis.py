@@ -19,7 +19,8 @@ EXACT_SOLVERS: dict[str, Solver] = {
     "enumeration": enumeration.solve,
 }
 
-_MOST_UNROLLED = 1000  # demands in one MVA step
+# MVA unrolls over its demands. With many, compiling it pays only on a large lattice.
+_FEW_DEMANDS, _MOST_DEMANDS, _LARGE_LATTICE = 300, 5000, 100_000
 
 
 @dataclass(frozen=True)
@@ -43,12 +44,10 @@ class Measures:
 
 def fastest(closed: Closed) -> str:
     """The fastest method that is exact and stable."""
-    floats = closed.numbers.kind is Kind.FLOAT
-    if closed.rates or not floats:
+    if closed.rates or closed.numbers.kind is not Kind.FLOAT:
         return "convolution"
-    return (
-        "mva" if closed.demands.size <= _MOST_UNROLLED or closed.lattice < 2000 else "convolution"
-    )
+    most = _MOST_DEMANDS if closed.lattice > _LARGE_LATTICE else _FEW_DEMANDS
+    return "mva" if closed.demands.size <= most else "convolution"
 
 
 def exactly(model: Model, method: str) -> tuple[Measures, str]:

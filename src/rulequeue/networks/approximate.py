@@ -34,7 +34,7 @@ class _FixedPoint:
         self.crowd = 1 + queue.sum(axis=0)
 
     def settle(self, shift: Array) -> None:
-        """Solve for this shift. `fractions` is then the share of each chain's jobs at each queue."""
+        """Solve for this shift. `fractions` is then each chain's share of jobs at each queue."""
         shift = shift[self.active]
         for _ in range(self.limit):
             if not self.active.any() or self._step(shift) <= self.tolerance:
@@ -70,13 +70,13 @@ class _FixedPoint:
 
 
 def schweitzer(closed: Closed, tolerance: float, limit: int) -> Means:
-    point = _FixedPoint(closed, np.array(closed.population, dtype=float), tolerance, limit)
+    point = _FixedPoint(closed, closed.numbers.lift(closed.population), tolerance, limit)
     point.settle(np.zeros(closed.demands.shape))
     return Means(point.x[:, 0], point.stretch)
 
 
 def linearizer(closed: Closed, tolerance: float, limit: int) -> Means:
-    jobs = np.array(closed.population, dtype=float)
+    jobs = closed.numbers.lift(closed.population)
     if 8 * 8 * len(jobs) * closed.demands.size > MOST_BYTES:
         raise LimitError(
             f"Linearizer on {len(jobs):,} classes and {closed.demands.shape[1]:,} queues would "

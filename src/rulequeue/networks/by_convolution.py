@@ -9,6 +9,7 @@ import numpy as np
 from rulequeue.arithmetic import Array
 from rulequeue.compiler import evaluate, tabulate
 from rulequeue.errors import LimitError
+from rulequeue.networks import by_servers
 from rulequeue.networks.closed import MOST_BYTES, Closed, Means, count_text
 from rulequeue.networks.convolution import StagedConvolution
 from rulequeue.networks.rulesets import one_fewer
@@ -22,6 +23,8 @@ def solve(closed: Closed) -> Means:
     n = closed.population
     if not closed.rates and closed.demands.size <= _MOST_UNROLLED:
         return _fixed_rate(closed)
+    if closed.rates and by_servers.pays(closed):
+        return by_servers.solve(closed)
 
     def weights(rules: StagedConvolution, stages: range) -> Array:
         points = [*one_fewer(n), n]
@@ -49,7 +52,7 @@ def _fixed_rate(closed: Closed) -> Means:
     points: list[Any] = [*one_fewer(closed.population), closed.population]
     if len(closed.population) == 1:
         points = [n for (n,) in points]
-    calls = [(rules.g, (m, queues)) for m in points]
+    calls = [(rules.constant, (m,)) for m in points]
     values = evaluate([*calls, *((rules.doubled, (m,)) for m in points[:-1])])
     g, doubled = np.array(values[: len(calls)], dtype=object), np.array(values[len(calls) :])
     throughput = scaled.units * numbers.quotients(g[:-1], g[-1:])

@@ -12,7 +12,6 @@ from rulequeue.networks.mva import LoadDependentMVA, MultiClassMVA, SingleClassM
 from rulequeue.networks.numbers import Rationals
 from rulequeue.networks.rulesets import one_fewer
 
-_MOST_UNROLLED = 150  # stations with a rule each
 _MOST_SECONDS_FOR_FLOATS = 5
 
 
@@ -23,7 +22,7 @@ def solve(closed: Closed) -> Means:
         )
     queues, dtype = closed.demands.shape[1], closed.numbers.dtype
     closed.check_size(queues, queues, reducing=True)
-    if len(closed.population) == 1 and queues <= _MOST_UNROLLED:
+    if len(closed.population) == 1:
         single, (n,) = _single(closed), closed.population
         x, q = evaluate([(single.x, (n,)), (single.q, (n - 1,))])
         return Means(np.array([x], dtype), 1 + np.array([q], dtype))
@@ -37,12 +36,7 @@ def curve(closed: Closed) -> Means:
     """One chain at fixed-rate queues, with 1, 2, ... jobs."""
     (n,), queues = closed.population, closed.demands.shape[1]
     closed.check_size(queues, queues, reducing=True)
-    if queues <= _MOST_UNROLLED:
-        found = tabulate(_single(closed).q, range(n))
-    else:
-        rules = MultiClassMVA._over(demands=closed.demands, think=closed.think)
-        found = tabulate(rules.total, (range(n),))
-    stretch = 1 + found.astype(closed.numbers.dtype)
+    stretch: Array = 1 + tabulate(_single(closed).q, range(n)).astype(closed.numbers.dtype)
     return Means(np.arange(1, n + 1) / (closed.think + stretch @ closed.demands[0]), stretch)
 
 
@@ -92,7 +86,7 @@ def _floats_exactly(closed: Closed) -> Means:
         raise LimitError(
             "MVA is unstable in floats at multi-server and load-dependent stations, and "
             f"{sum(closed.population):,} jobs are too many to run it in fractions; use "
-            "method='convolution' or method='auto', or approximate with 'schweitzer' or 'linearizer'"
+            "method='convolution' or 'auto', or approximate with 'schweitzer' or 'linearizer'"
         )
     means = _with_levels(exact)
 

@@ -27,6 +27,8 @@ class Closed:
     population: tuple[int, ...]
     rates: Mapping[int, Array] = field(default_factory=dict)
     """The rates with 1, 2, ... jobs of each load-dependent queue. The others work at rate 1."""
+    servers_only: bool = False
+    """Whether those rates are 1, 2, ..., m, and nothing but means is wanted of them."""
 
     @property
     def lattice(self) -> int:
@@ -76,7 +78,7 @@ class Closed:
         advice = {
             Kind.FLOAT: "",
             Kind.EXACT: "ask for floats with exact=False, or ",
-            Kind.SYMBOLIC: "put numbers for some symbols, or with numbers for all ",
+            Kind.SYMBOLIC: "put numbers for some symbols, or for all of them and ",
         }[kind]
         raise LimitError(
             f"an exact solution over {count_text(self.lattice)} populations at "

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import numbers
 from collections.abc import Sequence
 from operator import attrgetter
 from typing import Any
@@ -12,6 +13,7 @@ from rulequeue.arithmetic import Array, Kind, Number
 from rulequeue.networks.numbers import Numbers, each
 
 
+@numbers.Number.register
 class Dual:
     """`value + slope·ε`, where ε² = 0."""
 

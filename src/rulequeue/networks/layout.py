@@ -83,7 +83,7 @@ def read_layout(
     reference: Any,
 ) -> Layout:
     """Check a network. Its per-class values have been through `frozen`."""
-    names = _station_names(stations)
+    names = station_names(stations)
     classes, named = _class_names(stations, population, arrivals, routing)
     jobs = by_class(population, classes, read_count, "the population")
     rates = by_class(arrivals, classes, read_nonnegative, "the arrival rate")
@@ -127,7 +127,7 @@ def read_layout(
     return _with_speeds(layout, stations)
 
 
-def _station_names(stations: Sequence[Queue | Delay]) -> tuple[Name, ...]:
+def station_names(stations: Sequence[Queue | Delay]) -> tuple[Name, ...]:
     names: dict[Name, None] = {}
     for station in stations:
         if not isinstance(station, Queue | Delay):

@@ -176,5 +176,6 @@ class Model:
         times = numbers.lift([layout.think[i] if think else 0 for i in self.active])
         if delays:
             times = times + demands[:, delays].sum(axis=1)
-        core = Closed(numbers, demands[:, queues] / first, times, self.population, rates)
+        simple = not any(queues[i] in self.shared or queues[i] in layout.speeds for i in rates)
+        core = Closed(numbers, demands[:, queues] / first, times, self.population, rates, simple)
         return core, queues, first

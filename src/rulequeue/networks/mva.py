@@ -9,8 +9,16 @@ from typing import Any
 import numpy as np
 
 from rulequeue.arithmetic import Array, Number
-from rulequeue.engine import rule
-from rulequeue.networks.rulesets import Counts, RuleSet, one_fewer, read_parameters
+from rulequeue.engine import Except, rule
+from rulequeue.networks.rulesets import (
+    COUNTS,
+    Counts,
+    RuleSet,
+    Vector,
+    bad_population,
+    one_fewer,
+    read_parameters,
+)
 
 
 class SingleClassMVA(RuleSet):
@@ -25,16 +33,17 @@ class SingleClassMVA(RuleSet):
 
     def __init__(self, demands: Any, think: Any = 0) -> None:
         self.demands, self.think = read_parameters(demands, think, axes=1)
+        self._keep_lowest_terms(self.demands)
 
-    @rule
-    def residence(self, n: int, k: int) -> Number:
-        """The time per passage at station k, counted from 0, with n jobs in the network."""
-        return self.demands[k] * (1 + self.q(n - 1)[k])
+    @rule(memo=False)
+    def residence(self, n: int, k: int, found: Number) -> Number:
+        """The time per passage at station k, counted from 0, of a job that finds `found` there."""
+        return self.demands[k] * (1 + found)
 
     @rule
     def r(self, n: int) -> Array:
         """The residence times of all stations."""
-        return np.array([self.residence(n, k) for k in range(len(self.demands))])
+        return np.array([self.residence(n, k, found) for k, found in enumerate(self.q(n - 1))])
 
     @rule
     def x(self, n: int) -> Number:
@@ -42,17 +51,22 @@ class SingleClassMVA(RuleSet):
         return n / (self.think + self.r(n).sum())
 
     @rule
-    def q(self, n: int) -> Any:
+    def q(self, n: int) -> Vector:
         """The mean number of jobs at each station."""
         return self.r(n) * self.x(n)
 
-    @x.rule(when=lambda n: n <= 0)
+    @x.rule(n=0)
     def _no_throughput(self, n: int) -> Number:
         return 0 * self.think
 
     @q.rule(when=lambda n: n <= 0)
-    def _no_jobs(self, n: int) -> Any:
+    def _no_jobs(self, n: int) -> Vector:
         return 0 * self.demands
+
+    @r.rule(n=Except(int))
+    @r.rule(n=int, when=lambda n: n < 0)
+    def _misfit(self, n: Any) -> Array:
+        raise bad_population(n, self.demands)
 
 
 class MultiClassMVA(RuleSet):
@@ -67,30 +81,36 @@ class MultiClassMVA(RuleSet):
 
     def __init__(self, demands: Any, think: Any = 0) -> None:
         self.demands, self.think = read_parameters(demands, think, axes=2)
+        self._keep_lowest_terms(self.demands)
 
     @rule
-    def r(self, n: Counts) -> Any:
+    def r(self, n: Counts) -> Vector:
         """The residence times, [class, station]."""
         return self.demands * (1 + np.array([self.total(m) for m in one_fewer(n)]))
 
     @rule
-    def x(self, n: Counts) -> Any:
+    def x(self, n: Counts) -> Vector:
         """The throughput of each class."""
         return np.array(n) / (self.think + self.r(n).sum(axis=1))
 
     @rule
-    def q(self, n: Counts) -> Any:
+    def q(self, n: Counts) -> Vector:
         """The mean number of jobs, [class, station]."""
         return self.x(n)[:, None] * self.r(n)
 
     @rule
-    def total(self, n: Counts) -> Any:
+    def total(self, n: Counts) -> Vector:
         """The mean number of jobs of all classes at each station."""
         return self.q(n).sum(axis=0)
 
     @total.rule(when=lambda n: min(n) < 0)
-    def _no_jobs(self, n: Counts) -> Any:
+    def _no_jobs(self, n: Counts) -> Vector:
         return 0 * self.demands[0]
+
+    @r.rule(n=Except(COUNTS))
+    @r.rule(n=COUNTS, when=lambda self, n: len(n) != len(self.demands) or min(n) < 0)
+    def _misfit(self, n: Any) -> Array:
+        raise bad_population(n, self.demands)
 
 
 class LoadDependentMVA(RuleSet):
@@ -105,26 +125,26 @@ class LoadDependentMVA(RuleSet):
     rates: Array
 
     @rule
-    def stretch(self, n: Counts) -> Any:
+    def stretch(self, n: Counts) -> Vector:
         """The time per unit of demand of a job that finds n others in the network."""
         top, jobs = self.rates[:, -1:], np.arange(1, self.rates.shape[1] + 1).astype(object)
         slowed = (jobs * (top / self.rates - 1) * self.p(n)).sum(axis=1)
         return (1 + self.total(n) + slowed) / top[:, 0]
 
     @rule
-    def r(self, n: Counts) -> Any:
+    def r(self, n: Counts) -> Vector:
         return self.demands * np.array([self.stretch(m) for m in one_fewer(n)])
 
     @rule
-    def x(self, n: Counts) -> Any:
+    def x(self, n: Counts) -> Vector:
         return np.array(n) / (self.think + self.r(n).sum(axis=1))
 
     @rule
-    def total(self, n: Counts) -> Any:
+    def total(self, n: Counts) -> Vector:
         return (self.x(n)[:, None] * self.r(n)).sum(axis=0)
 
     @rule
-    def p(self, n: Counts) -> Any:
+    def p(self, n: Counts) -> Vector:
         """The chance of j jobs at station k, [k, j]."""
         load, top, rates = self.x(n)[:, None] * self.demands, self.rates[:, -1:], self.rates[:, :-1]
         flows = [load[c][:, None] * self.p(m)[:, :-1] for c, m in enumerate(one_fewer(n))]
@@ -133,9 +153,9 @@ class LoadDependentMVA(RuleSet):
         return np.array([[first, *rest] for first, rest in zip(idle, busy, strict=True)])
 
     @total.rule(when=lambda n: min(n) < 0)
-    def _no_jobs(self, n: Counts) -> Any:
+    def _no_jobs(self, n: Counts) -> Vector:
         return 0 * self.demands[0]
 
     @p.rule(when=lambda n: min(n) < 0)
-    def _impossible(self, n: Counts) -> Any:
+    def _impossible(self, n: Counts) -> Vector:
         return 0 * self.rates

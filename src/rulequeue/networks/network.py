@@ -10,7 +10,6 @@ import numpy as np
 
 from rulequeue.arithmetic import (
     Array,
-    Kind,
     has_symbols,
     number_array,
     read_count,
@@ -24,10 +23,10 @@ from rulequeue.networks.bounds import Bounds, bottlenecks, bounds
 from rulequeue.networks.chains import routes_taken
 from rulequeue.networks.curve import PopulationCurve
 from rulequeue.networks.dual import Duals
-from rulequeue.networks.layout import Layout, read_layout
+from rulequeue.networks.layout import Layout, read_layout, station_names
 from rulequeue.networks.lookup import Name, frozen, index_of, is_function, is_list
 from rulequeue.networks.model import Model, working_numbers
-from rulequeue.networks.routing import OUT, read_routes
+from rulequeue.networks.routing import OUT, matrix_routes, read_routes
 from rulequeue.networks.rulesets import read_demands
 from rulequeue.networks.solution import Solution
 from rulequeue.networks.stations import OUTSIDE, Delay, Queue
@@ -71,7 +70,9 @@ class Network:
             own["population"] = frozen(self.population, read_count, "the population")
         if self.arrivals is not None:
             own["arrivals"] = frozen(self.arrivals, read_nonnegative, "the arrival rate")
-        if self.routing is not None and not is_function(self.routing):
+        if is_list(self.routing):
+            own["routing"] = matrix_routes(self.routing, station_names(self.stations))
+        elif self.routing is not None and not is_function(self.routing):
             own["routing"] = read_routes(self.routing)
         own["_layout"] = read_layout(
             self.stations, self.population, self.arrivals, self.think, self.routing, self.reference
@@ -123,7 +124,7 @@ class Network:
         method: str = "auto",
         exact: bool | None = None,
         *,
-        tolerance: float = 1e-10,
+        tolerance: float = 1e-8,
         max_iterations: int = 500,
     ) -> Solution:
         """The steady state.
@@ -137,7 +138,7 @@ class Network:
             raise ModelError(f"method is {method!r}; it must be one of {', '.join(_METHODS)}")
         with np.errstate(all="ignore"):  # `export` refuses what is not finite
             if method in _APPROXIMATIONS:
-                if exact or any(map(has_symbols, layout.values())):
+                if any(map(has_symbols, layout.values())) or exact not in (None, False):
                     raise ModelError(
                         f"{method} approximates in floats; give numbers and exact=False, "
                         "or use method='auto'"
@@ -233,8 +234,7 @@ class Network:
         return [route for chain in layout.chains for route in routes_taken(chain, layout.rows)]
 
     def _model(self, exact: bool | None) -> Model:
-        kind: Kind = self._layout.kind(exact)
-        return Model.of(self._layout, working_numbers(self._layout, kind))
+        return Model.of(self._layout, working_numbers(self._layout, self._layout.kind(exact)))
 
     def _table(self, name: str) -> Array:
         model = self._model(None)

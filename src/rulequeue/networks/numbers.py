@@ -118,8 +118,7 @@ def _parts(array: Array) -> tuple[Array, Array]:
 
 def _out_of_range() -> LimitError:
     return LimitError(
-        "a time or a rate is outside the range of floats; "
-        "change the unit of time, or solve with exact=True"
+        "a number is outside the range of floats; change the unit of time, or solve with exact=True"
     )
 
 

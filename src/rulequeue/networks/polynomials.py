@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import numbers
 from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
 from typing import Any
@@ -14,6 +15,7 @@ from rulequeue.arithmetic import Array, Kind, Number, convert
 from rulequeue.networks.numbers import Numbers, each
 
 
+@numbers.Number.register
 class Quotient:
     """`top / bottom`, two polynomials with no common factor."""
 

@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 
 from rulequeue.arithmetic import Number, read_nonnegative
 from rulequeue.errors import ModelError
-from rulequeue.networks.lookup import Name, ask, index_of, is_function
+from rulequeue.networks.lookup import Name, ask, index_of, is_list
 from rulequeue.networks.stations import OUTSIDE
 
 Node: TypeAlias = tuple[int, int]
@@ -26,7 +26,7 @@ def read_routes(routing: Any) -> Routes:
     if not isinstance(routing, Mapping):
         raise ModelError(
             f"routing is a {type(routing).__name__}; it must map (source, target) to a "
-            "probability, as a dict or a function"
+            "probability, as a dict, a matrix or a function"
         )
     for route in routing:
         if not isinstance(route, tuple) or len(route) != 2:
@@ -37,11 +37,19 @@ def read_routes(routing: Any) -> Routes:
     }
 
 
+def matrix_routes(matrix: Any, stations: Sequence[Name]) -> Routes:
+    """The dict that a matrix stands for, its rows being sources."""
+    size = len(stations)
+    if len(matrix) != size or not all(is_list(row) and len(row) == size for row in matrix):
+        raise ModelError(f"a routing matrix for {size} stations must be {size} by {size}")
+    entries = (p for row in matrix for p in row)
+    return read_routes(dict(zip(product(stations, stations), entries, strict=True)))
+
+
 def routes_of(
     function: Any, stations: Sequence[Name], classes: Sequence[Name] | None, is_open: bool
 ) -> Routes:
     """The dict that a routing function stands for. `classes` is None if none is named."""
-    assert is_function(function)
     outside = [OUTSIDE] * is_open
     names = [*stations, *outside]
     if classes is None:
@@ -58,11 +66,15 @@ def routes_of(
     for sources, targets in spellings:
         try:
             routes |= _answers(function, sources, targets, routes)
-        except _OTHER_SPELLING as error:
-            errors.append(error)
+        except _Misspelled as error:
+            errors.append(error.args[0])
     if errors and not routes:
         raise errors[len(errors) > 1]
     return read_routes(routes)
+
+
+class _Misspelled(Exception):
+    """The function does not take ends that are spelled this way."""
 
 
 def _answers(
@@ -71,11 +83,14 @@ def _answers(
     """A catch-all rule answers for pairs too. Only an answer that needs the class counts."""
     answers = {}
     for route in product(sources, targets):
-        answer = _ask(function, route)
+        try:
+            answer = _ask(function, route)
+        except _OTHER_SPELLING as error:
+            if _blind_answer(function, route) is not _Misspelled:
+                raise
+            raise _Misspelled(error) from None
         bare = tuple(end[0] if isinstance(end, tuple) else end for end in route)
-        if answer is None or (not answer and not isinstance(answer, int | float)):
-            continue
-        if not answer and bare not in known:
+        if answer is None or (not answer and bare not in known):
             continue
         if known and bare != route and answer == _blind_answer(function, route):
             continue
@@ -84,17 +99,19 @@ def _answers(
 
 
 def _blind_answer(function: Any, route: tuple[Any, Any]) -> Any:
+    """The answer for classes that do not exist."""
     ends = [
         (end[0], f"no class {i}") if isinstance(end, tuple) else end for i, end in enumerate(route)
     ]
     try:
         return ask(function, *ends)
     except _OTHER_SPELLING:
-        return None
+        return _Misspelled
 
 
 def _ask(function: Any, route: tuple[Any, Any]) -> Any:
-    return None if route[0] is route[1] is OUTSIDE else ask(function, *route)
+    answer = None if route[0] is route[1] is OUTSIDE else ask(function, *route)
+    return int(answer) if isinstance(answer, bool) else answer
 
 
 def expand(

@@ -1,17 +1,32 @@
 """What the rule sets share: the check of their parameters, and steps on the population lattice."""
 
+import inspect
 from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any, Self, TypeAlias
 
 import numpy as np
 
-from rulequeue.arithmetic import Array, Kind, kind_of, number_array, read_nonnegative
+from rulequeue.arithmetic import (
+    Array,
+    Kind,
+    Number,
+    is_sympy,
+    kind_of,
+    number_array,
+    read_nonnegative,
+    tidy,
+)
+from rulequeue.engine import Repeated, RuleFunction, rule
 from rulequeue.errors import ModelError
 from rulequeue.networks.lookup import is_list
 from rulequeue.networks.numbers import each
 
 Counts: TypeAlias = Sequence[int]
+Vector: TypeAlias = Any
+"""An array of any kind of number, or of the compiler's stand-ins."""
+COUNTS = [Repeated(int, min=1)]
+"""The pattern of a population per class."""
 
 
 class RuleSet:
@@ -22,10 +37,32 @@ class RuleSet:
         vars(rules).update(parameters)
         return rules
 
+    def _keep_lowest_terms(self, demands: Array) -> None:
+        """With symbols, put a rule function in front of each one that cancels its results."""
+        if is_sympy(demands.flat[0]):
+            for name in dir(type(self)):
+                if not name.startswith("_") and isinstance(getattr(type(self), name), RuleFunction):
+                    vars(self)[name] = _cancelled(getattr(self, name))
+
+
+def _cancelled(function: RuleFunction[Any]) -> RuleFunction[Any]:
+    def body(*arguments: Any, **named: Any) -> Number:
+        return tidy(function(*arguments, **named))
+
+    body.__name__, body.__doc__ = function.__name__, function.__doc__
+    vars(body)["__signature__"] = inspect.signature(function)
+    cancelled: RuleFunction[Any] = rule(body)
+    return cancelled
+
 
 def one_fewer(n: Counts) -> list[tuple[int, ...]]:
     """The populations with one job of class 0, 1, ... taken out."""
     return [(*n[:c], n[c] - 1, *n[c + 1 :]) for c in range(len(n))]
+
+
+def bad_population(n: Any, demands: Array) -> ModelError:
+    each_class = f"a tuple of {len(demands)}, each " if demands.ndim == 2 else ""
+    return ModelError(f"the population is {n!r}; it must be {each_class}an int, 0 or more")
 
 
 def read_demands(demands: Any) -> tuple[list[list[Any]], bool]:
@@ -67,7 +104,8 @@ def read_parameters(demands: Any, think: Any, axes: int | None) -> tuple[Array, 
     kind = kind_of(value for row in table for value in row)
     array = number_array(table, kind)
     if kind is Kind.EXACT:  # so that no division is of two integers
-        array[:, -1] = each(Fraction, array[:, -1])
+        divided = slice(None) if axes else slice(-1, None)
+        array[:, divided] = each(Fraction, array[:, divided])
     if nested:
         return np.array(array[:, :-1]), np.array(array[:, -1])
     return np.array(array[0, :-1]), array.item(0, -1)

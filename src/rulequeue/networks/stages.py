@@ -23,8 +23,7 @@ class Scaled:
         numbers = closed.numbers
         self._closed, self._integral = closed, integral and numbers.integral
         self.units = numbers.full(len(closed.population), 1)
-        self._zero, self._one = self._ring(numbers.lift([0, 1]))
-        self.unit = self._one
+        self.unit = self._ring(numbers.full(1, 1))[0]
         if self._integral:
             last = np.array([closed.rates_of(k)[-1] for k in range(closed.demands.shape[1])])
             times = np.column_stack([closed.demands, closed.demands / last, closed.think])
@@ -56,34 +55,38 @@ class Scaled:
         Those hold the jobs past the last level of the last queue, then the constant itself, then
         the constant with each probed queue doubled.
         """
-        zero, one = self._zero, self._one
-        none = np.full(len(self.units), zero)
-        stages: list[tuple[Any, ...]] = []
-        staying = none
+        closed, numbers = self._closed, self._closed.numbers
+        none, one = numbers.full(len(self.units), 0), numbers.full(1, 1)
+        # By stage: first, last and probe; then the demands, and the rates on entering and staying.
+        roles, demands, entering, staying = [], [], [], []
         for k in order:
-            demands, rates = self._demands[:, k], self._closed.rates_of(k)
-            staying = self._ring(demands / rates[-1:])
-            enters, divisors = self._entries(demands, rates[:-1])
-            for j in range(len(rates)):
-                stays = staying if j == len(rates) - 1 else none
-                if j == 0:
-                    stages.append((one, none, one, stays, zero, one))
-                else:
-                    stages.append((zero, enters[j - 1], divisors[j - 1], stays, one, one))
-        stages.append((zero, staying, one, staying, one, zero))
-        stages.append((one, none, one, none, one, zero))
-        stages += [(one, none, one, self._ring(self._demands[:, k]), one, zero) for k in probed]
-        names = "takes", "enters", "divisors", "stays", "keeps", "adds"
-        columns = (np.array(column, dtype=object) for column in zip(*stages, strict=True))
-        parameters = dict(zip(names, columns, strict=True))
-        return StagedConvolution._over(think=self._think, unit=self.unit, **parameters)
+            rates = closed.rates_of(k)
+            roles += [(j == 0, j == len(rates) - 1, False) for j in range(len(rates))]
+            demands += [self._demands[:, k]] * len(rates)
+            entering += [one, rates[:-1]]
+            staying += [rates[-1]] * len(rates)
+        roles += [(False, True, True), (True, False, True), *[(True, True, True)] * len(probed)]
+        demands += [demands[-1] / staying[-1] if demands else none, none]
+        demands += [self._demands[:, k] for k in probed]
+        entering += [one] * (2 + len(probed))
+        staying += [one[0]] * (2 + len(probed))
 
-    def _entries(self, demands: Array, rates: Array) -> tuple[Array, Array]:
-        """Demands over rates, [level, chain], as numerators and a divisor per level."""
-        if not self._integral:
-            return np.tile(self._ring(demands), (len(rates), 1)), self._ring(rates)
-        below = each(lambda rate: rate.denominator, rates)
-        return self._ring(demands * below[:, None]), self._ring(rates)
+        times, rates = np.array(demands), np.concatenate(entering)[:, None]
+        if self._integral:
+            enters = self._ring(times * each(lambda rate: rate.denominator, rates))
+        else:
+            enters = self._ring(times / rates)
+        first, last, probes = np.array(roles).T
+        return StagedConvolution._over(
+            think=self._think,
+            unit=self.unit,
+            first=first,
+            last=last,
+            probes=probes,
+            enters=enters,
+            stays=self._ring(times / np.array(staying)[:, None]),
+            divisors=self._ring(rates[:, 0]) if self._integral else None,
+        )
 
 
 def _lcm(values: Iterable[Any]) -> Any:

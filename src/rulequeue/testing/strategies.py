@@ -1,4 +1,4 @@
-"""Hypothesis strategies for small, valid models. Their numbers are fractions unless `exact=False`."""
+"""Hypothesis strategies for small, valid models. Numbers are exact unless `exact=False`."""
 
 from fractions import Fraction
 from typing import Any
@@ -13,6 +13,7 @@ except ImportError as error:
     raise ImportError("rulequeue.testing needs Hypothesis: install 'rulequeue[testing]'") from error
 
 _KINDS = ("closed", "open", "mixed")
+_FORMS = ("queue", "delay", "servers", "speed", "servers and speed")
 _POSITIVE = st.builds(Fraction, st.integers(1, 20), st.integers(1, 8))
 _NONNEGATIVE = st.one_of(_POSITIVE, _POSITIVE, _POSITIVE, st.just(Fraction(0)))
 
@@ -95,19 +96,16 @@ def _networks(
     for k, name in enumerate(names):
         times = {c: number(row[k]) for c, row in zip(classes, service, strict=True)}
         visits = 1 if routed else {c: number(draw(_POSITIVE)) for c in classes}
-        form = draw(st.sampled_from(["queue", "delay"] + ["servers", "speed"] * load_dependent))
-        servers = draw(st.integers(1, 3)) if form in ("servers", "speed") else 1
-        speed = (
-            draw(st.lists(_POSITIVE.map(number), min_size=1, max_size=3))
-            if form == "speed"
-            else None
-        )
+        form = draw(st.sampled_from(_FORMS if load_dependent else _FORMS[:2]))
+        if form == "delay":
+            stations.append(Delay(name, times, visits))
+            continue
+        servers = draw(st.integers(2, 3)) if "servers" in form else 1
+        speeds = st.lists(_POSITIVE.map(number), min_size=1, max_size=3)
         stations.append(
-            Delay(name, times, visits)
-            if form == "delay"
-            else Queue(name, times, visits, servers, speed)
+            Queue(name, times, visits, servers, draw(speeds) if "speed" in form else None)
         )
-    routing = None
+    routing: dict[tuple[Any, Any], Any] | None = None
     if routed:
         routing = {}
         for c, job_class in enumerate(classes):
