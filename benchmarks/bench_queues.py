@@ -91,7 +91,6 @@ def peak_bytes(function):
 
 
 def finite_buffer():
-    # At a utilization of 1 no two levels share a step, so this is the slowest case.
     small, large = (erlang_queue(4, 1.0, capacity).solve for capacity in (1_000, 10_000))
     short, long = race(small, large, repeat=3)
     work = "E4/E4/1/K, K from 1,000 to 10,000"

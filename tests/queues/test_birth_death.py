@@ -23,6 +23,7 @@ def test_mm1_as_formulas():
     for found, expected in [
         (solution.probability(n), (1 - rho) * rho**n),
         (solution.tail(4), rho**4),
+        (solution.tail(n), rho**n),
         (solution.variance, rho / (1 - rho) ** 2),
         (solution.generating_function(z), (1 - rho) / (1 - rho * z)),
         (solution.response_time.cdf(t), 1 - sympy.exp((lam - mu) * t)),

@@ -96,6 +96,7 @@ def test_mh21_in_closed_form(method):
 def test_a_formula_from_floats_holds_floats():
     solution = QueueingSystem(Exponential(1.0), Erlang(2, 3)).solve()
     assert solution.probability(n).has(sympy.Float)
+    assert float(solution.tail(n).subs(n, 200)) == close(solution.tail(200))
     assert float(solution.probability(n).subs(n, 9)) == close(solution.probability(9))
 
 

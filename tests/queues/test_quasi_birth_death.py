@@ -114,6 +114,7 @@ def two_modes(fast):
         (lambda: QuasiBirthDeath([[2]], [[-5]], [[3]]).solve(), "down, is 3/2"),
         (lambda: QuasiBirthDeath([[2.0]], [[-4]], [[2]]).solve(), "down, is 1,"),
         (lambda: QuasiBirthDeath([[0]], [[-3]], [[3]]).solve(), "never falls"),
+        (lambda: QuasiBirthDeath([[0]], [[0]], [[0]]).solve(), "never changes"),
         (lambda: QuasiBirthDeath(*two_modes(0.5)).solve(), "in the phases [1]"),
         (lambda: QuasiBirthDeath(*two_modes(7.0)).solve(), "not unique"),
         (lambda: QuasiBirthDeath([[2]], [[-4]], [[1]]), "row 0 of down, local and up sums to -1"),

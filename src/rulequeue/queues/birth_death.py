@@ -27,7 +27,7 @@ class Weights:
     def __init__(self, load: Any, servers: int, one: Any) -> None:
         self.load, self.servers, self.one = load, servers, one
 
-    @rule
+    @rule(n=int)
     def weight(self, n: int) -> Any:
         return self.weight(n - 1) * (self.load / min(n, self.servers))
 

@@ -39,6 +39,12 @@ class Count(ABC):
 
     def formula(self, n: Any) -> Number:
         """The probability of n, for a SymPy symbol n."""
+        return self._coefficient(n, tail=False)
+
+    def tail_formula(self, n: Any) -> Number:
+        return self._coefficient(n, tail=True)
+
+    def _coefficient(self, n: Any, tail: bool) -> Number:
         import sympy
 
         from rulequeue.recurrences import coefficient
@@ -46,10 +52,13 @@ class Count(ABC):
         z = sympy.Dummy("z")
         function = self.generating_function(z)
         if not function.is_rational_function(z):
+            name = "tail" if tail else "probability"
             raise NoClosedFormError(
-                f"the generating function is not rational, so probability({n}) has no formula; "
-                "ask for whole numbers, as in probability(10)"
+                f"the generating function is not rational, so {name}({n}) has no formula; "
+                f"ask for whole numbers, as in {name}(10)"
             )
+        if tail:  # from floats the total is 1 only to rounding, which would leave a pole at 1
+            function = (function.subs(z, 1) - z * function) / (1 - z)
         return coefficient(function, z, n)
 
     def polynomial(self, z: Any, terms: int) -> Number:

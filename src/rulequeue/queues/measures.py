@@ -46,7 +46,9 @@ class CountMeasures(Tabular):
         return self._chance(count.probability(number))
 
     def tail(self, n: Any) -> Number:
-        """The share of time with N ≥ n."""
+        """The share of time with N ≥ n. A SymPy symbol gives a formula."""
+        if has_symbols(n):
+            return self._formula(self._count.tail_formula, n)
         count, number = self._count, read_count(n, "n")
         if number == 0 or (count.top is not None and number > count.top):
             return finished(int(number == 0), self._kind)

@@ -36,7 +36,7 @@ class Crossings:
     def __init__(self, one: Any, none: Any, more: list[Any], excess: list[Any]) -> None:
         self.one, self.none, self.more, self.excess = one, none, more, excess
 
-    @rule
+    @rule(n=int)
     def weight(self, n: int) -> Any:
         rises = sum(self.weight(j) * self.more[n - j] for j in range(1, n))
         return (self.one * self.more[n - 1] + rises) / self.none

@@ -103,6 +103,11 @@ class QuasiBirthDeath:
             up, down = (lowest(shares @ b[members].sum(axis=1)) for b in (blocks.up, blocks.down))
             names = [self._phases[-1][i] for i in members[:8]]
             where = "" if len(members) == len(moves) else f" in the phases {names}"
+            if down == up == 0:
+                raise ModelError(
+                    f"the level never changes{where}, so the chain has no steady state of this "
+                    "form; add rates, or solve a finite chain with rulequeue.markov.CTMC"
+                )
             if down == 0:
                 raise ModelError(
                     f"the chain is unstable: its level never falls{where}; add a rate down"
