@@ -8,7 +8,7 @@ from functools import lru_cache
 from typing import Any
 
 import sympy
-from flint import fmpz_mpoly_ctx
+from flint import fmpq_poly, fmpz_mpoly_ctx
 from sympy.core.function import AppliedUndef
 
 from rulequeue.errors import LimitError
@@ -97,10 +97,11 @@ class _Quotient:
         else:
             for base, power in _powers(part) if part.is_Pow else [(x, 1) for x in part.args]:
                 above, below = self._read(base)[:: 1 if power > 0 else -1]
-                if abs(power) > _HIGHEST_POWER and not base.is_Rational:
+                most = _HIGHEST_POWER * (100 if base.is_number else 1)
+                if abs(power) > most and base not in (1, -1):
                     raise LimitError(
                         f"the answer needs {base} to the power {power}, and the limit is "
-                        f"{_HIGHEST_POWER}; give the parameters as numbers, or the bound as a symbol"
+                        f"{most}; write distant indices as symbols"
                     )
                 top, bottom = top * above ** abs(power), bottom * below ** abs(power)
         self._known[part] = _coprime(top, bottom)
@@ -151,12 +152,29 @@ def lowest(expression: Expr) -> Expr:
     if expression.is_Rational or expression.is_Symbol:
         return expression
     quotient = _Quotient(expression)
+    if [type(x) for x in quotient.variables] == [sympy.CRootOf]:
+        return _in_number_field(quotient)
     if not expression.has(Z):
         quotient.rationalize()
     top = quotient.expression(quotient.top)
     if top.is_Add and not is_plain(*quotient.variables) and vanishes(top):
         return ZERO
     return top / quotient.expression(quotient.bottom)
+
+
+def _in_number_field(quotient: _Quotient) -> Expr:
+    """A rational function of one algebraic number, as a polynomial in it."""
+    (root,) = quotient.variables
+    modulus = fmpq_poly([int(x) for x in reversed(root.poly.all_coeffs())])
+    top, bottom = (
+        fmpq_poly([int(terms.get(k, 0)) for k in range(max(terms, default=0) + 1)])
+        for terms in (quotient.written(x, root) for x in (quotient.top, quotient.bottom))
+    )
+    shared, inverse, _ = bottom.xgcd(modulus)
+    if shared != 1:
+        raise ZeroDivisionError
+    reduced = enumerate((top * inverse % modulus).coeffs())
+    return sympy.Add(*(sympy.Rational(int(x.p), int(x.q)) * root**k for k, x in reduced))
 
 
 def factors(expression: Expr) -> tuple[Expr, list[tuple[Expr, int]]]:
@@ -214,12 +232,24 @@ def compact(expression: Expr) -> Expr:
         negatives = sum(term.could_extract_minus_sign() for term in sympy.Add.make_args(factor))
         if number < 0 and power % 2 and negatives:
             number, found[place] = -number, (-factor, power)
-    product = sympy.Mul(number, *(factor**power for factor, power in found))
+    product = sympy.Mul(number, *(_grouped(factor) ** power for factor, power in found))
     top, bottom = reduced.as_numer_denom()
     if bottom.is_Add or reduced.has(N):
         return product
     spread = sympy.Add(*(term / bottom for term in sympy.Add.make_args(top)))
     return min(spread, product, key=sympy.count_ops)
+
+
+def _grouped(polynomial: Expr) -> Expr:
+    """(c μ - λ) c! + λ for c μ c! - λ c! + λ."""
+    if is_plain(polynomial) or not polynomial.is_Add or not polynomial.free_symbols:
+        return polynomial
+    groups: dict[Expr, Expr] = {}
+    for term in polynomial.args:
+        rest = sympy.Mul(*(x for x in sympy.Mul.make_args(term) if not is_plain(x)))
+        groups[rest] = groups.get(rest, ZERO) + term / rest
+    grouped = sympy.Add(*(compact(weight) * rest for rest, weight in groups.items()))
+    return min(polynomial, grouped, key=sympy.count_ops)
 
 
 def square_root(expression: Expr) -> Expr:

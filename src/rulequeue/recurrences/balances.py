@@ -1,15 +1,15 @@
 """Rules whose bodies are equations, such as the flow into a state and out of it."""
 
 from collections.abc import Callable, Mapping
-from typing import Any, Self, overload
+from typing import Any, overload
 
 import sympy
 
-from rulequeue.arithmetic import read_number, tidy
+from rulequeue.arithmetic import exact_value, read_number
 from rulequeue.engine import RuleFunction
 from rulequeue.engine.function import is_bare
 from rulequeue.errors import ModelError
-from rulequeue.recurrences.algebra import N, lowest
+from rulequeue.recurrences.algebra import N, compact
 from rulequeue.recurrences.deadline import TIME_LIMIT, deadline
 from rulequeue.recurrences.equations import prepared
 from rulequeue.recurrences.floats import with_floats
@@ -58,7 +58,7 @@ class Balance:
         """A decorator that adds a rule, as `RuleFunction.rule` does."""
         bare = is_bare(patterns, named, when)
 
-        def add(body: Any) -> Self:
+        def add(body: Any) -> "Balance":
             given = self._equations if body is self else body
             self._equations.rule(*(() if bare else patterns), when=when, **named)(given)
             if self._equations._is_method:
@@ -152,10 +152,10 @@ def _source(terms: Implicit, others: tuple[Any, ...]) -> Callable[[int], Any]:
         if system.order.values:
             value = formula.xreplace({N: sympy.Integer(index)})
         else:
-            value = lowest(_from_runs(runs, wanted) if problem.counted else stepper.term(wanted))
+            value = compact(_from_runs(runs, wanted) if problem.counted else stepper.term(wanted))
         if problem.rounded:
             return float(value) if value.is_number else with_floats(value)
-        return tidy(value) if value.is_Rational else value
+        return exact_value(value) if value.is_Rational else value
 
     return term
 

@@ -1,8 +1,9 @@
 """Put an answer into the equations as they were given, at sample values of the parameters."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
+from typing import Any
 
 import sympy
 
@@ -15,6 +16,7 @@ from rulequeue.recurrences.system import Equation, System, no_closed_form
 
 _AROUND = 5
 _TIGHT = 3
+_MOST_SUMMED = 100
 
 
 @dataclass(frozen=True)
@@ -37,11 +39,6 @@ class Check:
     def _gaps(self) -> set[Expr]:
         return {*self.answer.assumed, *(bound - 1 for bound in self.system.order.values)}
 
-    @cached_property
-    def _symbols(self) -> set[Expr]:
-        given = (equation.expression for equation in self.system.problem.equations)
-        return set(sympy.Tuple(*given, *self.formulas.values()).free_symbols - {N})
-
     def _point(self, slack: int) -> Point:
         """Parameters at random, and each bound `slack` above the least that it may be."""
         bounds: dict[Expr, Expr] = {}
@@ -50,76 +47,73 @@ class Check:
             rising = [gap for gap in gaps if gap.free_symbols == {bound} and gap.coeff(bound) > 0]
             least = max(sympy.ceiling(bound - gap / gap.coeff(bound)) for gap in rising)
             bounds[bound] = least + slack
-        return sample(self._symbols, slack) | bounds
+        given = (equation.expression for equation in self.system.problem.equations)
+        return sample(sympy.Tuple(*given, *self.formulas.values()).free_symbols, slack) | bounds
 
     def _failure(self, point: Point) -> Exception | None:
+        @cache
+        def value(term: Expr, digits: int) -> Any:
+            return evaluate(self.formulas[term.func], {**point, N: term.args[0]}, digits)
+
         spans = {
-            f: [
-                (
-                    r.stride * r.first.xreplace(point) + r.offset,
-                    r.stride * r.last.xreplace(point) + r.offset,
-                )
-                for r in own
-            ]
+            f: [[r.stride * x.xreplace(point) + r.offset for x in (r.first, r.last)] for r in own]
             for f, own in self.answer.runs.items()
         }
         marks = {x for own in spans.values() for span in own for x in span if x.is_finite}
-        values: dict[Expr, Expr] = {}
         for equation in self.system.problem.equations:
+            terms = self.system.problem.terms(equation.expression)
             for index in self._indices(equation, point, marks):
-                expression = equation.expression.xreplace({**point, N: index})
-                terms = self.system.problem.terms(expression)
-                if any(not spans[t.func] or t.args[0] < min(spans[t.func])[0] for t in terms):
+                here = {**point, N: index}
+                moved = {term: term.xreplace(here) for term in terms}
+                if any(t.args[0] < min(spans[t.func])[0] for t in moved.values()):
                     continue
-                for term in terms:
-                    if term not in values:
-                        values[term] = self.formulas[term.func].xreplace({**point, N: term.args[0]})
-                if not _is_zero(expression, {term: values[term] for term in terms}):
+                if not _is_zero(equation.expression, here, moved, value):
                     return self._error(equation, index)
-        return self._wrong_total(point, spans)
+        return None if self._sums_to_one(spans, value) else no_closed_form("the total is not 1")
 
     def _indices(self, equation: Equation, point: Point, marks: set[Expr]) -> Iterator[Expr]:
-        condition = equation.condition.xreplace(point)
+        condition = equation.condition.xreplace({x: v for x, v in point.items() if x != N})
         indices = {ZERO}
         if equation.expression.has(N) or equation.condition.has(N):
+            runs = [run for own in self.answer.runs.values() for run in own]
             reach = _AROUND + 2 * len(self.system.problem.terms(equation.expression))
             ends = marks | edges(condition)
             indices = {mark + step for mark in ends for step in range(-_AROUND, _AROUND)}
-            indices |= {max(ends, default=ZERO) + step for step in range(reach)}
+            indices |= {max(ends) + step for step in range(reach + 2 * max(r.stride for r in runs))}
         return (n for n in sorted(indices) if condition.xreplace({N: n}) == sympy.true)
 
-    def _wrong_total(
-        self, point: Point, spans: dict[Expr, list[tuple[Expr, Expr]]]
-    ) -> Exception | None:
+    def _sums_to_one(self, spans: dict[Expr, list[list[Expr]]], value: Callable[..., Any]) -> bool:
+        """Only a short sum can be checked term by term."""
         counted = self.system.problem.counted
-        if not counted or any(b - a > 100 for f in counted for a, b in spans[f]):
-            return None
-        terms = [
-            self.formulas[f].xreplace({**point, N: sympy.Integer(index)})
+        if not counted or any(b - a > _MOST_SUMMED for f in counted for a, b in spans[f]):
+            return True
+        terms = {
+            f(index): f(index)
             for f in counted
-            for index in {
-                n
-                for run, (a, b) in zip(self.answer.runs[f], spans[f], strict=True)
-                for n in range(a, b + 1, run.stride)
-            }
-        ]
-        if _is_zero(sympy.Add(*terms, -1, evaluate=False), {}):
-            return None
-        return no_closed_form("the terms found do not sum to 1")
+            for run, (first, last) in zip(self.answer.runs[f], spans[f], strict=True)
+            for index in range(first, last + 1, run.stride)
+        }
+        return _is_zero(sympy.Add(*terms) - 1, {}, terms, value)
 
     def _error(self, equation: Equation, index: Expr) -> Exception:
         text = f"{shown(equation.expression)} = 0"
-        place = f" at index {index}" if equation.expression.has(N) else ""
-        if not equation.expression.has(N) and not all(s.is_linear for s in self.system.stretches):
+        if equation.expression.has(N):
+            return no_closed_form(f"the formula found fails {text} at index {index}")
+        unique = not self.system.problem.terms(sympy.Tuple(*self.formulas.values()))
+        if unique and not all(stretch.is_linear for stretch in self.system.stretches):
             return ModelError(f"the equations are inconsistent: the others contradict {text}")
-        return no_closed_form(f"the formula found fails {text}{place}")
+        return no_closed_form(f"the formula found fails {text}")
 
 
-def _is_zero(expression: Expr, values: dict[Expr, Expr]) -> bool:
-    """Open start values look like terms, so each term gives way to a symbol first."""
-    names = {term: sympy.Dummy() for term in values}
-    expression, point = expression.xreplace(names), {names[t]: x for t, x in values.items()}
+def _is_zero(
+    expression: Expr, point: Point, terms: dict[Expr, Expr], value: Callable[..., Any]
+) -> bool:
+    """A second try with more digits tells a wrong formula from one that cancels heavily."""
     try:
-        return any(evaluate(expression, point, digits) == 0 for digits in (90, 1500))
+        return any(
+            evaluate(expression, point, digits, {t: value(x, digits) for t, x in terms.items()})
+            == 0
+            for digits in (90, 1500)
+        )
     except UndefinedError:
         return False

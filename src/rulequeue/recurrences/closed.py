@@ -1,6 +1,5 @@
 """Closed forms and generating functions from a rule function's own rules."""
 
-from dataclasses import replace
 from typing import Any
 
 import sympy
@@ -9,7 +8,7 @@ from rulequeue.arithmetic import to_sympy
 from rulequeue.engine import RuleFunction
 from rulequeue.engine.holding import released, rules_of
 from rulequeue.engine.keys import Arguments
-from rulequeue.errors import ModelError, NoClosedFormError, NoRuleError
+from rulequeue.errors import ModelError, NoClosedFormError, NoRuleError, RunawayRecursionError
 from rulequeue.recurrences.algebra import N
 from rulequeue.recurrences.balances import Balance
 from rulequeue.recurrences.deadline import TIME_LIMIT, deadline
@@ -20,6 +19,7 @@ from rulequeue.recurrences.solver import Case
 from rulequeue.recurrences.unfolding import Implicit, Sequence, Unfolding, problem_of
 
 _COMPARED = 14
+_MOST_BITS = 20_000
 _FARTHEST_COMPARED = 3000
 
 
@@ -79,7 +79,8 @@ def solve_rules(
         return _compared(solution_of(reading, exact, time_limit), reading, sequence, exact)
 
     def helper(sequence: Sequence) -> Expr:
-        return next(iter(solved(sequence, N, True, False).values()))
+        with released():
+            return next(iter(solved(sequence, N, True, False).values()))
 
     index = arguments[places[0]]
     with deadline(time_limit), released():
@@ -117,7 +118,12 @@ def _compared(solution: Solution, reading: Reading, root: Sequence, exact: bool 
         return solution  # the interpreter cannot give these terms
     floats, largest = False, 0
     for index in _indices(case, root):
-        value = to_sympy(root.value(index))
+        try:
+            value = to_sympy(root.value(index))
+        except RunawayRecursionError:  # rules that call each other in a circle are still equations
+            break
+        if value.is_Rational and max(abs(value.p), value.q).bit_length() > _MOST_BITS:
+            break
         point = sample((formula.free_symbols | value.free_symbols) - {N}, 0)
         point[N] = sympy.Integer(index)
         try:
@@ -133,10 +139,11 @@ def _compared(solution: Solution, reading: Reading, root: Sequence, exact: bool 
             raise NoClosedFormError(
                 f"no closed form found: at index {index} the rules of {name} give {value}, which "
                 "is not what they give on a symbolic index, or is spoilt by rounding. Test the "
-                f"index with Python's own operators, or get terms instead by calling {name}({index})"
+                "index with Python's own operators, or get terms instead by calling "
+                f"{name}({index})"
             )
     if floats and exact is None and _has_float_base(root):
-        return Solution(replace(reading), solution._cases, True, solution._time_limit)
+        return Solution(reading, solution._cases, True, solution._time_limit)
     return solution
 
 

@@ -11,8 +11,7 @@ from rulequeue.recurrences.deadline import TIME_LIMIT, deadline
 from rulequeue.recurrences.floats import exact_values, with_floats
 from rulequeue.recurrences.inversion import Series
 from rulequeue.recurrences.numeric import Expr, evaluate, sample
-
-_MOST_TERMS = 20_000
+from rulequeue.recurrences.runs import FARTHEST
 
 
 def coefficient(expression: Any, z: Any, n: Any, *, time_limit: float | None = TIME_LIMIT) -> Any:
@@ -45,8 +44,8 @@ def coefficient(expression: Any, z: Any, n: Any, *, time_limit: float | None = T
             raise ModelError(f"{expression} divides by zero") from None
         if not power.is_Integer:
             answer = _general_term(series)
-        elif power > _MOST_TERMS:
-            raise LimitError(f"the power n is {n}, and the limit is {_MOST_TERMS}; use a symbol")
+        elif power > FARTHEST:
+            raise LimitError(f"the power n is {n}, and the limit is {FARTHEST}; use a symbol")
         else:
             answer = compact(series.term(int(power)))
     return (with_floats(answer) if floats else answer).xreplace({N: power})

@@ -11,7 +11,7 @@ from rulequeue.recurrences.algebra import N, Z, fraction_in
 from rulequeue.recurrences.elimination import Elimination
 from rulequeue.recurrences.forcing import is_exponential, transform
 from rulequeue.recurrences.runs import Family, Run
-from rulequeue.recurrences.system import Stretch, no_closed_form
+from rulequeue.recurrences.system import Stretch, no_closed_form, require
 
 
 def has_constant_coefficients(stretch: Stretch) -> bool:
@@ -40,6 +40,9 @@ def by_generating_function(stretch: Stretch) -> Family:
     for function, own in shifts.items():
         content = elimination.value(sums[function])
         if content.has(*places):
+            consistent = stretch.system.elimination()
+            for constraint in constraints:
+                require(consistent, constraint)
             raise no_closed_form(
                 f"{stretch} leaves infinitely many terms of {function} open; each unknown "
                 "sequence needs an equation of its own"

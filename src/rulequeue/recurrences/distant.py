@@ -5,11 +5,12 @@ from itertools import pairwise
 
 import sympy
 
+from rulequeue.errors import LimitError
 from rulequeue.recurrences.algebra import N
 from rulequeue.recurrences.constant import has_constant_coefficients
 from rulequeue.recurrences.numeric import Expr
 from rulequeue.recurrences.regions import Order, Region
-from rulequeue.recurrences.runs import Answer, Run
+from rulequeue.recurrences.runs import FARTHEST, Answer, Run
 from rulequeue.recurrences.system import System
 from rulequeue.recurrences.writing import in_ratio
 
@@ -56,6 +57,12 @@ class Distant:
 
     def restored(self, answer: Answer) -> Answer:
         def back(expression: Expr) -> Expr:
+            powers = (x for x in expression.atoms(sympy.Pow) if x.exp.has(self._symbol))
+            if self._boundary > FARTHEST and any(x.base != -1 for x in powers):
+                raise LimitError(
+                    f"the answer needs powers as high as {self._boundary}, and the limit is "
+                    f"{FARTHEST}; write that bound as a symbol"
+                )
             return expression.xreplace({self._symbol: self._boundary})
 
         def plain(run: Run) -> list[Run]:

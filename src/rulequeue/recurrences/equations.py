@@ -46,6 +46,9 @@ def read_equations(equations: Any, unknowns: Any, index: Any, normalize: bool) -
                 f"so write Eq({index}, 0)"
             )
         expression = _expression(equation, number).xreplace({index: N})
+        ahead = [t.args[0] - N for t in expression.atoms(*functions) if t.has(N)]
+        if condition == sympy.true and len(ahead) == 1 and ahead[0].is_positive:
+            condition = sympy.Ge(N, 0)  # a(n + 1) = 0 says nothing of a(0)
         read.append(Equation(expression, condition, otherwise))
     return prepared(Problem(tuple(read), functions, functions if normalize else ()), index)
 

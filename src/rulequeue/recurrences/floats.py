@@ -55,6 +55,11 @@ def with_floats(expression: Expr) -> Expr:
     if isinstance(expression, sympy.RootSum) and not expression.poly.free_symbols:
         return _over_float_roots(expression)
     if expression.is_Pow:
+        shift, rest = expression.exp.as_coeff_Add()
+        scale, power = rest.as_coeff_Mul()
+        if expression.base.is_number and expression.base.is_positive and abs(shift) < 9:
+            weight = with_floats(expression.base**shift) if shift else 1
+            return weight * with_floats(expression.base**scale) ** power
         return with_floats(expression.base) ** expression.exp
     if expression.is_Add or expression.is_Mul or isinstance(expression, sympy.sin | sympy.cos):
         return expression.func(*(x if x == -1 else with_floats(x) for x in expression.args))

@@ -68,9 +68,9 @@ def _glued(system: System, formulas: bool) -> Answer:
             assumed.add(stretch.region.last + 1 - family.begin)
             for function, run in family.runs.items():
                 runs[function].append(run)
-                own = stretch.shifts[function]
-                count = max(own[-1] + family.begin - run.first, 0)
-                count += sum(map(len, stretch.shifts.values())) if len(family.runs) > 1 else 0
+                count = max(stretch.shifts[function][-1] + family.begin - run.first, 0)
+                if len(family.runs) > 1 and not run.transformed:  # enough to name each constant
+                    count += sum(map(len, stretch.shifts.values()))
                 count = min(count, order(run.last - run.first + 1))
                 mentioned |= {function(run.first + j) for j in range(count)}
                 mentioned |= set(problem.terms(run.content))

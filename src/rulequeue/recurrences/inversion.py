@@ -5,10 +5,11 @@ each irreducible factor of the denominator, modulo that factor, so no root is ne
 """
 
 from functools import cached_property
-from math import factorial
+from math import factorial, gcd
 from typing import Any
 
 import sympy
+from flint import fmpz_poly
 
 from rulequeue.recurrences import polynomials as poly
 from rulequeue.recurrences.algebra import (
@@ -70,7 +71,8 @@ class Series:
 
     def formula(self, first: Expr = ZERO) -> Expr:
         """The coefficient of Z^(N - first)."""
-        folded = int(first) if first.is_Integer and abs(first) < 9 else 0
+        near = 9 if len(self.bottom) <= 3 else 9 + len(self.bottom)
+        folded = int(first) if first.is_Integer and abs(first) < near else 0
         power = N - first + folded
         parts = []
         for factor, multiplicity in self.characteristic:
@@ -118,6 +120,8 @@ class Series:
 def _over_roots(factor: Polynomial, weight: Polynomial, power: Expr) -> Expr:
     """Σ weight(x) x^power over the roots x of a factor, in real terms."""
     if len(factor) > 3:
+        if angles := _angles_of_unity(factor):
+            return sympy.Add(*(_wave(weight, angle, power) for angle in angles))
         term = poly.at([compact(w) for w in weight], _ROOT) * _ROOT**power
         return RootSum(poly.at(factor, _ROOT), sympy.Lambda(_ROOT, term), _ROOT)
     if len(factor) == 3 and (polar := _polar(factor)):
@@ -125,9 +129,38 @@ def _over_roots(factor: Polynomial, weight: Polynomial, power: Expr) -> Expr:
         cosine, sine = compact(weight[0] * 2 - weight[1] * factor[1]), -2 * weight[1] * height
         wave = cosine * sympy.cos(angle * power) + compact(sine) * sympy.sin(angle * power)
         return radius**power * wave
-    return sympy.Add(
-        *(compact(poly.at(weight, x)) * compact(x) ** power for x in poly.radical_roots(factor))
+    if len(factor) == 3 and not all(x.is_number for x in factor):
+        return _over_symbolic_pair(factor, weight, power)
+    roots = poly.radical_roots(factor)
+    return sympy.Add(*(compact(poly.at(weight, x)) * compact(x) ** power for x in roots))
+
+
+def _over_symbolic_pair(factor: Polynomial, weight: Polynomial, power: Expr) -> Expr:
+    """c Σ (p ± q/√d) (m ± s √d)^power."""
+    half = square_root(factor[1] ** 2 - 4 * factor[0]) / 2
+    root = sympy.Mul(*(x for x in sympy.Mul.make_args(half) if not is_plain(x)))
+    middle, scale = compact(-factor[1] / 2), half / root
+    even, odd = compact(poly.at(weight, middle)), compact(weight[1] * scale * root**2)
+    q, p = compact(odd / even).as_numer_denom() if even != 0 else (ONE, ZERO)
+    bases = (sympy.factor_terms(sympy.together(middle + s * scale * _ROOT)) for s in (1, -1))
+    plus, minus = (base.xreplace({_ROOT: root}) ** power for base in bases)
+    return compact(even / p if p else odd) * ((p + q / root) * plus + (p - q / root) * minus)
+
+
+def _angles_of_unity(factor: Polynomial) -> list[Expr]:
+    """The angles of the roots in the upper half plane, if they are roots of unity."""
+    if not all(x.is_Integer for x in factor):
+        return []
+    order = fmpz_poly([int(x) for x in factor]).is_cyclotomic()
+    return [2 * sympy.pi * k / order for k in range(1, (order + 1) // 2) if gcd(k, order) == 1]
+
+
+def _wave(weight: Polynomial, angle: Expr, power: Expr) -> Expr:
+    cosine, sine = (
+        sympy.expand(sympy.Add(*(2 * w * part(j * angle) for j, w in enumerate(weight))))
+        for part in (sympy.cos, sympy.sin)
     )
+    return cosine * sympy.cos(angle * power) - sine * sympy.sin(angle * power)
 
 
 def _polar(factor: Polynomial) -> tuple[Expr, Expr, Expr] | None:

@@ -1,10 +1,10 @@
 """Relations that become linear after a change of sequence or of index."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import sympy
 
+from rulequeue.recurrences import logarithms
 from rulequeue.recurrences.algebra import ONE, ZERO, N, compact, fraction_in, is_rational_in, lowest
 from rulequeue.recurrences.gluing import glued
 from rulequeue.recurrences.numeric import Expr
@@ -13,6 +13,7 @@ from rulequeue.recurrences.runs import Answer, Run
 from rulequeue.recurrences.system import Problem, Stretch, System, no_closed_form, require
 
 _MOST_EARLY = 64
+_U, _V = sympy.Function("u*"), sympy.Function("v*")
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,9 @@ class Step:
         for stretch in system.stretches[:-1]:
             given += [x for index in stretch.region.indices() for x in stretch.at(index)]
         for expression in given:
-            require(elimination, elimination_ready(expression, system, elimination.value))
+            known = {term: elimination.value(term) for term in system.problem.terms(expression)}
+            known = {term: x for term, x in known.items() if not system.problem.terms(x)}
+            require(elimination, expression.xreplace(known))  # linear, perhaps, only now
         indices = [term.args[0] for term in system.problem.terms(sympy.Tuple(*given))]
         region = Region(min([lowest_index, *indices]), self.first - 1)
         return {index: elimination.value(self.function(index)) for index in region.indices()}
@@ -45,26 +48,16 @@ class Step:
         return Answer({self.function: (*runs, Run(first, self.stretch.region.last, formula))})
 
 
-def elimination_ready(expression: Expr, system: System, value: Callable[[Expr], Expr]) -> Expr:
-    """An expression with the terms that are known put in, which may make it linear."""
-    known = {term: value(term) for term in system.problem.terms(expression)}
-    return expression.xreplace({t: x for t, x in known.items() if not system.problem.terms(x)})
-
-
 def step_of(system: System) -> Step | None:
     """The last relation solved for its highest term, if it is nonlinear and the rest is short."""
     if len(system.problem.functions) > 1 or system.problem.counted or not system.stretches:
         return None
     *head, stretch = system.stretches
-    lengths = sum(s.region.length for s in head) + stretch.region.first * 0
-    if (
-        stretch.is_linear
-        or len(stretch.expressions) > 1
-        or system.order.values.keys() & (stretch.region.first.free_symbols)
-    ):
+    lengths = sum((s.region.length for s in head), ZERO)
+    if stretch.is_linear or len(stretch.expressions) > 1 or stretch.region.first.free_symbols:
         return None
     shifts = [t.args[0] - N for t in stretch.terms if (t.args[0] - N).is_Integer]
-    if not shifts or not sympy.sympify(lengths).is_Integer or lengths > _MOST_EARLY:
+    if not shifts or not lengths.is_Integer or lengths > _MOST_EARLY:
         return None
     (function,), expression = system.problem.functions, stretch.expressions[0]
     expression, unknown = expression.xreplace({N: N - max(shifts)}), sympy.Dummy()
@@ -89,9 +82,6 @@ def _solved(step: Step, points: list[Expr], relations: list[Expr], first: Expr) 
     return [run.formula for run in tails]
 
 
-_U, _V = sympy.Function("numerator"), sympy.Function("denominator")
-
-
 def is_fractional(step: Step) -> bool:
     previous = step.function(N - 1)
     x = sympy.Dummy()
@@ -111,12 +101,7 @@ def by_quotient(step: Step) -> Answer:
         for part, side in ((_U, top), (_V, bottom))
     ]
     u, v = _solved(step, [_U(start) - early[start], _V(start) - 1], relations, step.first)
-    quotient = min(u / v, compact(u / v), key=sympy.count_ops)
-    return step.answer(early, step.first, quotient) if v != 0 else _undefined(step)
-
-
-def _undefined(step: Step) -> Answer:
-    raise no_closed_form(f"{step.stretch} divides by zero")
+    return step.answer(early, step.first, min(u / v, compact(u / v), key=sympy.count_ops))
 
 
 def _exponents(step: Step) -> tuple[Expr, dict[Expr, Expr]]:
@@ -168,10 +153,11 @@ def by_levels(step: Step) -> Answer:
     """a(n) = α a(n // b) + β depends on n through the divisions that lead to a base case."""
     divisor, (term,) = _divisor(step), step.terms
     rounded = term.args[0].func
-    if rounded is sympy.floor:
-        levels = sympy.floor(sympy.log(N / step.first, divisor)) + 1
-    else:
-        levels = sympy.ceiling(sympy.log(N / (step.first - 1), divisor))
+    unit = step.first if rounded is sympy.floor else step.first - 1
+    whole = sympy.multiplicity(divisor, unit)
+    exactly = logarithms.floor if rounded is sympy.floor else logarithms.ceiling
+    levels = exactly(sympy.log(N / (unit / divisor**whole), divisor)) - whole
+    levels += int(rounded is sympy.floor)
     start = rounded(step.first / divisor)
     early, base = step.early(start), sympy.Dummy()
     relation = _U(N) - step.right.xreplace({term: _U(N - 1)})

@@ -1,11 +1,12 @@
 """Fix the open start values, so that the terms are summable and sum to 1."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import reduce
 
 import sympy
 
-from rulequeue.errors import ModelError
+from rulequeue.errors import ModelError, NoClosedFormError, RulequeueError
 from rulequeue.recurrences import polynomials as poly
 from rulequeue.recurrences.algebra import ONE, N, Z, fraction_in, lowest
 from rulequeue.recurrences.elimination import Elimination
@@ -26,33 +27,47 @@ _X = sympy.Dummy("x")
 
 def normalized(answer: Answer, system: System, elimination: Elimination) -> Answer:
     """Which roots must cancel depends on the parameters: each way that samples show is tried."""
-    parameters = Parameters(system.problem)
+    parameters = Parameters.of(system.problem)
     runs = {f: tuple(map(transformed, own)) for f, own in answer.runs.items()}
     answer = replace(answer, runs=runs)
     tails = [r for f in system.problem.counted for r in runs[f] if r.last.is_infinite]
     found = {tuple(x) for r in tails if r.transformed for x, _ in r.series.characteristic}
+    failures: list[RulequeueError] = []
+    loose = []
+    for growing in _patterns(found, system, parameters, failures):
+        try:
+            result = _attempt(answer, system, elimination.copy(), growing, parameters)
+        except ModelError as error:
+            failures.append(error)
+            continue
+        contents = sympy.Tuple(*(run.content for own in result.runs.values() for run in own))
+        if not system.problem.terms(contents):
+            return result
+        loose.append(result)
+    unsolved = [error for error in failures if isinstance(error, NoClosedFormError)]
+    if unsolved or not loose:
+        raise (unsolved or failures or [_unstable()])[0]
+    return loose[0]
+
+
+def _patterns(
+    found: set[tuple[Expr, ...]],
+    system: System,
+    parameters: Parameters,
+    failures: list[RulequeueError],
+) -> Iterator[_Growing]:
     tried: list[_Growing] = []
-    failure = ModelError("the equations cannot be normalised: they have no value at any sample")
-    loose = None
-    for point in parameters.points({s for factor in found for x in factor for s in x.free_symbols}):
+    for point in parameters.points(sympy.Tuple(*found).free_symbols):
         try:
             growing = {x: tuple(_growing(list(x), point, system)) for x in found}
         except UndefinedError:
             continue
+        except NoClosedFormError as error:  # perhaps only where the queue is unstable anyway
+            failures.append(error)
+            continue
         if growing not in tried:
             tried.append(growing)
-            try:
-                result = _attempt(answer, system, elimination.copy(), growing, parameters)
-            except ModelError as error:
-                failure = error
-                continue
-            contents = sympy.Tuple(*(run.content for own in result.runs.values() for run in own))
-            if not system.problem.terms(contents):
-                return result
-            loose = loose or result
-    if loose is None:
-        raise failure
-    return loose
+            yield growing
 
 
 def _growing(factor: Polynomial, point: Point, system: System) -> Polynomial:

@@ -12,6 +12,8 @@ from sympy.core.function import AppliedUndef
 Expr: TypeAlias = Any
 Point: TypeAlias = Mapping[Expr, Expr]
 
+_IN_STEP = 6  # for this many seeds, whole values run through consecutive remainders
+
 
 class UndefinedError(ArithmeticError):
     """An expression has no value at a point."""
@@ -26,8 +28,11 @@ def _sample(symbol: Expr, seed: int) -> Expr:
     draw = random.Random(f"{symbol.name} {seed}")
     sign = -1 if symbol.is_nonpositive else 1
     if symbol.is_integer:
-        value = draw.randrange(17, 41)
-        return sympy.Integer(sign * (2 * value + 1 if symbol.is_odd else 2 * value))
+        value = 12 * draw.randrange(2, 6) + seed
+        value += draw.randrange(12) if seed >= _IN_STEP else 0
+        return sympy.Integer(
+            sign * (value if symbol.is_even is None else 2 * value + symbol.is_odd)
+        )
     return sympy.Rational(sign * draw.randrange(101, 997), 1009)
 
 
@@ -38,11 +43,14 @@ def _context(digits: int) -> Any:
     return context
 
 
-def evaluate(expression: Expr, point: Point, digits: int = 90) -> Any:
-    """The value at a point. A sum in which two thirds of the digits cancel is exactly 0."""
+def evaluate(expression: Expr, point: Point, digits: int = 90, given: Point | None = None) -> Any:
+    """The value at a point. A sum in which two thirds of the digits cancel is exactly 0.
+
+    `given` holds parts whose values are known already.
+    """
     context = _context(digits)
     noise = context.ldexp(1, -2 * context.prec // 3)
-    known: dict[Expr, Any] = {}
+    known: dict[Expr, Any] = dict(given or {})
 
     def value(part: Expr) -> Any:
         if part not in known:
@@ -64,6 +72,8 @@ def evaluate(expression: Expr, point: Point, digits: int = 90) -> Any:
             return context.fprod(value(factor) for factor in part.args)
         if part.is_Pow:
             power = part.exp.xreplace(point)
+            if isinstance(part.base, sympy.factorial) and power < 0 and value(*part.base.args) < 0:
+                return context.rgamma(value(*part.base.args) + 1) ** -int(power)
             return value(part.base) ** (int(power) if power.is_Integer else value(part.exp))
         if part.is_Piecewise:
             for branch, condition in part.args:
@@ -73,6 +83,8 @@ def evaluate(expression: Expr, point: Point, digits: int = 90) -> Any:
         if isinstance(part, sympy.cos | sympy.sin):
             result = getattr(context, type(part).__name__)(value(part.args[0]))
             return result if abs(result) > noise else context.zero
+        if isinstance(part, sympy.factorial):
+            return context.factorial(value(*part.args))
         if isinstance(part, sympy.Sum):
             *inner, (index, first, last) = part.limits
             term = sympy.Sum(part.function, *inner) if inner else part.function
@@ -97,12 +109,10 @@ def evaluate(expression: Expr, point: Point, digits: int = 90) -> Any:
 
 
 def vanishes(expression: Expr) -> bool:
-    """Whether an expression is 0 at two sample points."""
+    """Whether an expression is 0 at sample points. Whole symbols need more: 1 - (-1)ⁿ is not."""
     symbols = expression.free_symbols
+    count = 2 * _IN_STEP if any(x.is_integer for x in symbols) else 2 if symbols else 1
     try:
-        return all(
-            evaluate(expression, sample(symbols, seed), 150) == 0
-            for seed in range(2 if symbols else 1)
-        )
+        return all(evaluate(expression, sample(symbols, seed), 150) == 0 for seed in range(count))
     except UndefinedError:
         return False

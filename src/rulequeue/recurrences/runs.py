@@ -6,11 +6,14 @@ from functools import cached_property
 
 import sympy
 
+from rulequeue.errors import LimitError
 from rulequeue.recurrences.algebra import ZERO, N, Z, lowest
 from rulequeue.recurrences.inversion import Series
 from rulequeue.recurrences.numeric import Expr
+from rulequeue.recurrences.regions import shown
 
-_MOST_STEPS = 3000
+FARTHEST = 20_000
+_COUNTING = (sympy.factorial, sympy.binomial, sympy.rf, sympy.ff, sympy.harmonic)
 
 
 @dataclass(frozen=True)
@@ -40,7 +43,12 @@ class Run:
 
     def at(self, index: Expr) -> Expr:
         step = index - self.first
-        if self.transformed and step.is_Integer and step <= _MOST_STEPS:
+        by_formula = (
+            self.transformed
+            and len(self.series.bottom) <= 2
+            and (step - len(self.series.top)).is_positive
+        )
+        if self.transformed and step.is_Integer and step <= FARTHEST and not by_formula:
             return self.series.term(int(step))
         return value_at(self.formula, index)
 
@@ -67,6 +75,14 @@ def value_at(formula: Expr, index: Expr) -> Expr:
         parts = (term.xreplace({j: first + step}) for step in range(last - first + 1))
         return sympy.Add(*(value_at(part, ZERO) for part in parts))
 
+    for part in formula.atoms(sympy.Pow, sympy.Function) if index.is_Integer else ():
+        grows = part.is_Pow and part.base != -1 and part.exp.diff(N).is_number
+        sizes = [part.exp] if grows else part.args if isinstance(part, _COUNTING) else []
+        if any((x := size.xreplace({N: index})).is_number and abs(x) > FARTHEST for size in sizes):
+            raise LimitError(
+                f"the answer needs {shown(part)} at index {index}, and the limit is {FARTHEST}; "
+                "write that index as a symbol"
+            )
     value = formula.xreplace({N: index})
     return value.replace(lambda x: isinstance(x, sympy.Sum), written_out)
 

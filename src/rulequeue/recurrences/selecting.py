@@ -1,5 +1,6 @@
 """Choose and fire a rule as the engine would, with a stand-in for one argument."""
 
+from dataclasses import replace
 from typing import Any
 
 from rulequeue.arithmetic import exact_value, is_sympy
@@ -15,8 +16,9 @@ from rulequeue.engine.patterns import (
     constant_value,
 )
 from rulequeue.engine.rulebase import RuleBase
-from rulequeue.engine.rules import Rule
-from rulequeue.recurrences.standins import Forks, StandIn, UnreadableError, lenient, truth
+from rulequeue.engine.rules import Match, Rule
+from rulequeue.recurrences.lifting import lenient
+from rulequeue.recurrences.standins import Forks, StandIn, UnreadableError, truth
 
 NO_RULE: Any = object()
 
@@ -52,11 +54,18 @@ def fired(base: RuleBase, instance: Any, arguments: Arguments, forks: Forks) -> 
             positional, named = rule.guard.inputs(instance, arguments, captures)
             if not truth(lenient(rule.guard.test)(*positional, **named), forks):
                 continue
-        if rule.body is None:
-            return rule.value
-        positional_, named = rule.inputs(instance, (arguments, captures))
-        return lenient(rule.body)(*positional_, **named)
+        return _value(rule, instance, (arguments, captures))
     return NO_RULE
+
+
+def fired_at(base: RuleBase, instance: Any, arguments: Arguments) -> Any:
+    """The same for plain arguments."""
+    found = base.select(instance, arguments)
+    return NO_RULE if found is None else _value(found[0], instance, found[1])
+
+
+def _value(rule: Rule, instance: Any, match: Match) -> Any:
+    return replace(rule, body=lenient(rule.body)).fire(instance, match)
 
 
 def _is_symbolic(pattern: Pattern) -> bool:

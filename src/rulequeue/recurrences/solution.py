@@ -8,16 +8,19 @@ import sympy
 from rulequeue.arithmetic import read_count
 from rulequeue.display import Tabular
 from rulequeue.errors import ModelError
-from rulequeue.recurrences.algebra import N, Z, compact
+from rulequeue.recurrences.algebra import N, Z, compact, fraction_in, is_plain
 from rulequeue.recurrences.deadline import TIME_LIMIT, deadline
 from rulequeue.recurrences.equations import Reading, read_equations
 from rulequeue.recurrences.floats import with_floats
 from rulequeue.recurrences.numeric import Expr
+from rulequeue.recurrences.polynomials import at
 from rulequeue.recurrences.runs import Run
 from rulequeue.recurrences.solver import Case, all_cases
 from rulequeue.recurrences.stability import Parameters
 from rulequeue.recurrences.totals import power_series, summed
 from rulequeue.recurrences.writing import in_ratio
+
+_HIGHEST_JOINED = 100
 
 
 class Solution(dict[Any, Any], Tabular):
@@ -61,7 +64,7 @@ class Solution(dict[Any, Any], Tabular):
 
         def value(case: Case) -> Expr:
             problem = case.system.problem
-            parameters = Parameters(problem) if problem.counted else None
+            parameters = Parameters.of(problem) if problem.counted else None
             parts = [summed(run, parameters, power) for run in self._runs(case, unknown)]
             needed = {x for _, condition in parts for x in sympy.And.make_args(condition)}
             needed -= set(sympy.And.make_args(case.answer.stability))
@@ -80,6 +83,12 @@ class Solution(dict[Any, Any], Tabular):
 
         def value(case: Case) -> Expr:
             total = sympy.Add(*map(power_series, self._runs(case, unknown)))
+            if any(x.exp.is_Integer and x.exp > _HIGHEST_JOINED for x in total.atoms(sympy.Pow)):
+                return total
+            if self._floats and total.free_symbols == {Z} and is_plain(total):
+                top, bottom = fraction_in(total, Z)
+                scale = next(filter(None, bottom))
+                return at([x / scale for x in top], Z) / at([x / scale for x in bottom], Z)
             return min(compact(total), total, key=sympy.count_ops)
 
         with deadline(self._time_limit):
@@ -120,7 +129,24 @@ class Solution(dict[Any, Any], Tabular):
                 (with_floats(found) if self._floats else found, case.when & self._bounds(case))
             )
         whole = pieces[0][0] if pieces[0][1] == sympy.true else sympy.Piecewise(*pieces)
-        return whole.xreplace(self._reading.symbols)
+        return _renamed(whole, self._reading.symbols)
+
+
+def _renamed(expression: Expr, symbols: dict[Expr, Expr]) -> Expr:
+    """In the user's symbols. If the index is declared positive, the piece for 0 must stay."""
+    if expression.is_Piecewise and symbols[N].is_nonnegative:
+        pieces = (
+            [_renamed(value, symbols), _unevaluated(when, symbols)]
+            for value, when in expression.args
+        )
+        return sympy.Piecewise(*pieces, evaluate=False)
+    return expression.xreplace(symbols)
+
+
+def _unevaluated(condition: Expr, symbols: dict[Expr, Expr]) -> Expr:
+    if condition.is_Relational:
+        return condition.func(*(side.xreplace(symbols) for side in condition.args), evaluate=False)
+    return condition.func(*(_unevaluated(part, symbols) for part in condition.args))
 
 
 def solution_of(reading: Reading, exact: bool | None, time_limit: Any) -> Solution:

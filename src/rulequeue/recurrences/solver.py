@@ -6,10 +6,12 @@ from dataclasses import dataclass, replace
 import sympy
 
 from rulequeue.errors import ModelError, NoClosedFormError
+from rulequeue.recurrences.algebra import N
 from rulequeue.recurrences.cases import solved
 from rulequeue.recurrences.checking import Check
 from rulequeue.recurrences.elimination import NonlinearError
 from rulequeue.recurrences.numeric import Expr
+from rulequeue.recurrences.regions import regions
 from rulequeue.recurrences.runs import Answer
 from rulequeue.recurrences.special import divisors, zeros
 from rulequeue.recurrences.system import Problem, System, no_closed_form, system_of
@@ -43,7 +45,21 @@ def generic_case(problem: Problem) -> Case:
     for function in answer.runs.keys() - formulas.keys():
         raise ModelError(f"no equation for {function} holds at any index")
     assumed = Check(system, answer, formulas).passed()
+    formulas = {f: _with_negatives(f, formula, system) for f, formula in formulas.items()}
     return Case(sympy.true, system, replace(answer, assumed=assumed), formulas)
+
+
+def _with_negatives(function: Expr, formula: Expr, system: System) -> Expr:
+    """A formula with the values that an equation such as p(k) = 0 gives for all k < 0."""
+    for equation in system.problem.equations:
+        if not equation.fills_in and system.problem.terms(equation.expression) == [function(N)]:
+            slope = equation.expression.diff(function(N))
+            for region in regions(equation.condition, system.order)[:1]:
+                if region.first.is_infinite and region.last.is_negative and slope.is_number:
+                    value = sympy.expand(function(N) - equation.expression / slope)
+                    rest = formula.args if formula.is_Piecewise else [(formula, True)]
+                    formula = sympy.Piecewise((value, sympy.Lt(N, region.last + 1)), *rest)
+    return formula
 
 
 def all_cases(problem: Problem, depth: int = 0) -> list[Case]:
@@ -57,7 +73,9 @@ def all_cases(problem: Problem, depth: int = 0) -> list[Case]:
             if (symbol, value) not in special:
                 room = depth < _DEEPEST and len(special) < _MOST_SPECIAL
                 special[symbol, value] = _at(problem, generic, symbol, value, depth) if room else []
-        if not found or not all(special[zero] for zero in found):
+        if divisor.has(N):
+            excluded += [sympy.Ne(x - value, 0) for x, value in found if not special[x, value]]
+        elif not found or not all(special[zero] for zero in found):
             excluded.append(sympy.Ne(divisor, 0))
     cases = [case for own in special.values() for case in own]
     return [*cases, replace(generic, excluded=tuple(excluded))]

@@ -13,12 +13,16 @@ _LONGEST = 4
 
 
 def divisors(formulas: Iterable[Expr]) -> list[Expr]:
-    """The factors in the parameters alone that must not be zero."""
+    """The factors that hold parameters and must not be zero."""
     found: list[Expr] = []
     for power in sympy.ordered(sympy.Tuple(*formulas).atoms(sympy.Pow)):
         base = power.base
-        if power.exp.is_negative and base.free_symbols and not base.has(N):
-            parts = [base] if _high_powers(base) else [x for x, k in factors(base)[1] if k > 0]
+        if power.exp.is_negative and base.free_symbols - {N} and (base.is_Add or not base.has(N)):
+            parts = (
+                [base]
+                if _high_powers(base) or base.has(N)
+                else [x for x, k in factors(base)[1] if k > 0]
+            )
             found += [x for x in parts if x.free_symbols and x.is_zero is None]
     bound = {x for f in formulas for s in f.atoms(sympy.Lambda, sympy.Sum) for x in s.variables}
     return [x for x in dict.fromkeys(found) if not x.has(*bound)]
@@ -36,7 +40,13 @@ def zeros(divisor: Expr) -> Iterator[tuple[Expr, Expr]]:
     for factor in (x for suspect in suspects for x, power in factors(suspect)[1] if power > 0):
         terms = sympy.Add.make_args(factor)
         signs = {term.could_extract_minus_sign() for term in terms}
-        if len(signs) < 2 or len(terms) > 3 or not is_plain(factor) or factor.has(AppliedUndef):
+        if (
+            factor.has(N)
+            or len(signs) < 2
+            or len(terms) > 3
+            or not is_plain(factor)
+            or factor.has(AppliedUndef)
+        ):
             continue
         for symbol in sympy.ordered(x for x in factor.free_symbols if not x.is_integer):
             coefficients = fraction_in(factor, symbol)[0]

@@ -2,6 +2,8 @@
 
 import random
 from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import mpmath
@@ -17,26 +19,30 @@ from rulequeue.recurrences.system import Problem
 _SAMPLES = 200
 
 
+@dataclass(frozen=True)
 class Parameters:
     """The symbols of a queueing model: all positive, and below 1 if 1 - w is written anywhere."""
 
-    def __init__(self, problem: Problem) -> None:
+    shares: frozenset[Expr]
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Parameters":
         sums = {x for e in problem.equations for x in e.expression.atoms(sympy.Add)}
-        self._shares = {w for x in sums for w in x.free_symbols if x in (1 - w, w - 1)}
+        return cls(frozenset(w for x in sums for w in x.free_symbols if x in (1 - w, w - 1)))
 
     def points(self, symbols: set[Expr]) -> Iterator[Point]:
-        """Values over four orders of magnitude. Just one, if there are no symbols."""
+        """Values over many orders of magnitude. Just one, if there are no symbols."""
         for seed in range(_SAMPLES if symbols else 1):
             yield {x: self._draw(x, random.Random(f"{x.name} {seed}"), seed) for x in symbols}
 
     def _draw(self, symbol: Expr, draw: random.Random, seed: int) -> Expr:
         if symbol.is_integer:
             return sympy.Integer(draw.randrange(1, 9))
-        size = 10 ** (draw.uniform(-2, 2) / (1 + seed % 3))
-        value = sympy.Rational(round(size * 10007), 10007)
+        decades = (1, 2, 0.5, 2, 9)[seed % 5]
+        value = sympy.Rational(f"{10 ** draw.uniform(-decades, decades):.6g}")
         if symbol.is_nonpositive:
             return -value
-        return value / (1 + value) if symbol in self._shares and not symbol.is_integer else value
+        return value / (1 + value) if symbol in self.shares and not symbol.is_integer else value
 
     def sign(self, expression: Expr) -> int | None:
         """1 or -1 if the expression provably has that sign throughout."""
@@ -44,7 +50,7 @@ class Parameters:
         for symbol in expression.free_symbols:
             if not (symbol.is_integer or symbol.is_nonpositive):
                 size = sympy.Dummy(positive=True)
-                values[symbol] = size / (1 + size) if symbol in self._shares else size
+                values[symbol] = size / (1 + size) if symbol in self.shares else size
         value = lowest(expression.xreplace(values))
         return 1 if value.is_positive else -1 if value.is_negative else None
 
@@ -73,7 +79,12 @@ def roots_at(factor: Polynomial, point: Point) -> list[Any]:
         return [complex(root) for root in rough]
     context = mpmath.MPContext()
     context.dps = 60
-    return list(context.polyroots(values, 500, extraprec=200, roots_init=list(map(complex, rough))))
+    try:
+        return list(
+            context.polyroots(values, 200, extraprec=200, roots_init=list(map(complex, rough)))
+        )
+    except context.NoConvergence:
+        raise UndefinedError from None
 
 
 def is_inside(root: Any) -> bool:
@@ -90,7 +101,7 @@ def decays(factor: Polynomial, parameters: Parameters | None) -> Expr:
             return sympy.And(*(abs(compact(root)) < 1 for root in poly.radical_roots(factor)))
         return sympy.And(*(compact(x) > 0 for x in _schur_cohn(factor)))
     if len(factor) > 2 or not is_plain(*factor):
-        short = _at_one(factor, parameters, symbols)
+        short = _at_one(tuple(factor), parameters)
         if short is not None:
             return short
     return sympy.And(*map(parameters.positive, _schur_cohn(factor)))
@@ -106,15 +117,19 @@ def _schur_cohn(factor: Polynomial) -> Iterator[Expr]:
         factor = poly.monic(factor)
 
 
-def _at_one(factor: Polynomial, parameters: Parameters, symbols: set[Expr]) -> Expr:
+@lru_cache(maxsize=64)
+def _at_one(coefficients: tuple[Expr, ...], parameters: Parameters) -> Expr:
     """Queues lose stability as a root passes 1. That condition, if no sample contradicts it."""
+    factor, symbols = list(coefficients), sympy.Tuple(*coefficients).free_symbols
     value = poly.at(factor, ONE)
     parts = [x for side in (value, 1 / value) for x, _ in factors(lowest(side))[1] if is_plain(x)]
     options = list(dict.fromkeys(parameters.positive(s * x) for x in parts for s in (1, -1)))
+    seen = set()
     for point in parameters.points(symbols):
         try:
             stable = all(map(is_inside, roots_at(factor, point)))
         except UndefinedError:
             continue
+        seen.add(stable)
         options = [x for x in options if bool(x.xreplace(point)) == stable]
-    return options[0] if options else None
+    return options[0] if options and len(seen) == 2 else None

@@ -4,13 +4,9 @@ On a SymPy symbol, `n == 0` is False at once. On a stand-in it is a condition, a
 truth forks the run.
 """
 
-import builtins
-import math
 import operator
 import sys
 from collections.abc import Callable
-from fractions import Fraction
-from types import CellType, FunctionType, SimpleNamespace
 from typing import Any
 
 import sympy
@@ -186,68 +182,3 @@ def truth(outcome: Any, forks: Forks) -> bool:
         is_test = isinstance(outcome, sympy.logic.boolalg.Boolean)
         return outcome.has(N) and forks.decide(outcome if is_test else sympy.Ne(outcome, 0))
     return bool(outcome)
-
-
-def _lifted(plain: Callable[..., Any], symbolic: Callable[..., Expr]) -> Callable[..., Any]:
-    def either(*arguments: Any, **named: Any) -> Any:
-        held = [x for x in arguments if isinstance(x, StandIn)]
-        if not held:
-            return plain(*arguments, **named)
-        return StandIn(symbolic(*map(unwrapped, arguments)), held[0].forks)
-
-    return either
-
-
-def _is_instance(value: Any, kind: Any) -> bool:
-    whole = isinstance(value, StandIn) and value.expression.is_integer
-    return isinstance(0 if whole else value, kind)
-
-
-class _FractionType(type):
-    __call__ = staticmethod(_lifted(Fraction, lambda top, bottom=1: top / bottom))
-
-    def __instancecheck__(cls, value: Any) -> bool:
-        return isinstance(value, Fraction)
-
-    def __getattr__(cls, name: str) -> Any:
-        return getattr(Fraction, name)
-
-
-_MATH = {
-    name: _lifted(getattr(math, name), symbolic)
-    for name, symbolic in {
-        "factorial": sympy.factorial,
-        "comb": sympy.binomial,
-        "perm": sympy.ff,
-        "pow": operator.pow,
-        "exp": sympy.exp,
-    }.items()
-}
-_REPLACEMENTS = {
-    id(Fraction): _FractionType("Fraction", (), {}),
-    id(math): SimpleNamespace(**vars(math) | _MATH),
-    id(sympy.Rational): _lifted(sympy.Rational, lambda top, bottom=1: top / bottom),
-    id(sympy.Integer): _lifted(sympy.Integer, lambda value: value),
-    id(builtins.isinstance): _is_instance,
-    **{id(getattr(math, name)): lifted for name, lifted in _MATH.items()},
-}
-
-
-def lenient(function: Any) -> Any:
-    """A copy of a function in which `Fraction(1, n)` and `math.comb(m, n)` take stand-ins."""
-    if not isinstance(function, FunctionType):
-        return function
-
-    def cell(original: CellType) -> CellType:
-        try:
-            found = _REPLACEMENTS.get(id(original.cell_contents))
-        except ValueError:  # not assigned yet
-            found = None
-        return original if found is None else CellType(found)
-
-    scope = {"isinstance": isinstance, **function.__globals__}
-    scope = {name: _REPLACEMENTS.get(id(value), value) for name, value in scope.items()}
-    cells = tuple(map(cell, function.__closure__ or ()))
-    copy = FunctionType(function.__code__, scope, function.__name__, function.__defaults__, cells)
-    copy.__kwdefaults__ = function.__kwdefaults__
-    return copy

@@ -7,6 +7,7 @@ import sympy
 from rulequeue.engine import rule
 from rulequeue.recurrences.algebra import N, lowest
 from rulequeue.recurrences.constant import by_generating_function, has_constant_coefficients
+from rulequeue.recurrences.geometric import by_trial, is_geometric
 from rulequeue.recurrences.numeric import Expr
 from rulequeue.recurrences.runs import Family, Run
 from rulequeue.recurrences.system import Stretch, no_closed_form
@@ -34,6 +35,11 @@ def _explicit(stretch: Stretch) -> Family:
 @general_solution.rule(when=lambda stretch: has_constant_coefficients(stretch))
 def _constant_coefficients(stretch: Stretch) -> Family:
     return by_generating_function(stretch)
+
+
+@general_solution.rule(when=lambda stretch: is_geometric(stretch))
+def _coefficients_in_a_power(stretch: Stretch) -> Family:
+    return by_trial(stretch)
 
 
 @general_solution.rule(when=lambda stretch: len(stretch.shifts) == len(stretch.rows) == 1)

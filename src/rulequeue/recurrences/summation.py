@@ -54,7 +54,7 @@ def polynomial_solution(coefficients: list[Expr], right: Expr) -> Expr | None:
 def antidifference(summand: Expr) -> tuple[Expr, Expr]:
     """S and what is left over, with S(N + 1) - S(N) + left over = summand."""
     found = left = ZERO
-    classes: list[list[Expr]] = []
+    classes: list[list[tuple[Expr, Expr]]] = []
     pending = by_kernel(summand)
     for kernel in [k for k in pending if k.has(sympy.harmonic)]:
         outer, rest = _by_parts(pending.pop(kernel), kernel)
@@ -99,7 +99,7 @@ def _of_one_term(weight: Expr, kernel: Expr) -> tuple[Expr, Expr]:
 
 def _gosper(ratio: Expr) -> Expr | None:
     """The rational R for which R t is an antidifference of a term t with this ratio."""
-    constant, powers, c = paired(ratio, both_ways=False)
+    constant, powers, c = paired(ratio)
     a = constant * sympy.Mul(*(factor**power for factor, power in powers.items() if power > 0))
     b = sympy.Mul(*(factor**-power for factor, power in powers.items() if power < 0))
     b = b.xreplace({N: N - 1})

@@ -155,9 +155,10 @@ def require(elimination: Elimination, expression: Expr) -> None:
     except NonlinearError:
         raise no_closed_form(f"{shown(expression)} = 0 is not linear") from None
     if left != 0:
+        detail = "" if left == expression else f", and also to be {shown(left)}"
         raise ModelError(
-            f"the equations are inconsistent: given the others, {shown(expression)} = 0 "
-            f"comes to {shown(left)} = 0; check the start values and where each equation holds"
+            f"the equations are inconsistent: they need {shown(expression)} to be 0{detail}; "
+            "check the start values and where each equation holds"
         )
 
 
@@ -184,7 +185,7 @@ def system_of(problem: Problem) -> System:
         lows.append(ZERO)
     start = min(lows, key=order)
 
-    relations = []
+    relations: list[tuple[Expr, Region]] = []
     marks = [start, *(edge for equation in general for edge in edges(equation.condition))]
     for equation, region in found:
         indices = [t.args[0] for t in problem.terms(equation.expression) if t.has(N)]

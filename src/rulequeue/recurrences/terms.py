@@ -47,6 +47,12 @@ def _spread(expression: Expr) -> list[tuple[Expr, Expr, Expr]]:
     base, power = expression.as_base_exp()
     if not base.has(N) and power.is_polynomial(N) and not power.diff(N).has(N):
         return [(base ** power.xreplace({N: ZERO}), base ** power.diff(N), ONE)]
+    if base.is_Add and power.is_Integer:
+        number, found = factors(base)
+        if len(found) > 1 or found[0][1] != 1 or number not in (1, -1):
+            return _spread(sympy.Mul(number**power, *(x ** (k * power) for x, k in found)))
+        if power > 0:
+            return _spread(sympy.Mul(*[base] * power, evaluate=False))
     if isinstance(expression, sympy.harmonic) and (shift := expression.args[0] - N).is_Integer:
         order = expression.args[1] if expression.args[1:] else ONE
         steps = range(1, shift + 1) if shift > 0 else range(shift + 1, 1)
@@ -110,10 +116,11 @@ def ratio_of(term: Expr) -> Expr | None:
     return rational_quotient(term.xreplace({N: N + 1}), term)
 
 
-def paired(ratio: Expr, both_ways: bool) -> tuple[Expr, Counter[Expr], Expr]:
+def paired(ratio: Expr, first: Expr = None) -> tuple[Expr, Counter[Expr], Expr]:
     """A constant, monic factors with their powers, and c: the ratio is these times c(N+1)/c(N).
 
-    No factor left above is a forward shift of one below; with `both_ways`, a shift at all.
+    No factor left above is a forward shift of one below. Given the first index, none is a backward
+    shift either, but c has no zero or pole that the product from there on does not have.
     """
     constant, found = factors(ratio)
     powers: Counter[Expr] = Counter()
@@ -125,13 +132,25 @@ def paired(ratio: Expr, both_ways: bool) -> tuple[Expr, Counter[Expr], Expr]:
     telescoped = ONE
     for above, below in product(list(powers), repeat=2):
         shift = _shift_between(above, below) if powers[above] > 0 > powers[below] else None
-        if shift is not None and (shift > 0 or both_ways) and abs(shift) <= _FARTHEST:
+        if shift is None or abs(shift) > _FARTHEST:
+            continue
+        if shift > 0 if first is None else _falls(above, first) == _falls(below, first):
             count = min(powers[above], -powers[below])
             powers.update({above: -count, below: count})
             steps = range(shift) if shift > 0 else range(shift, 0)
             run = sympy.Mul(*(below.xreplace({N: N + j}) for j in steps))
             telescoped *= run ** (count if shift > 0 else -count)
     return constant, powers, telescoped
+
+
+def _falls(factor: Expr, first: Expr) -> bool:
+    """Whether a factor N + a may come to zero at or after the first index."""
+    if (factor - N).has(N):
+        return False
+    start = sympy.expand(factor - N + first)
+    if start.is_number:
+        return bool(start.is_Integer and start <= 0)
+    return bool(start.as_coeff_Add()[1].could_extract_minus_sign())
 
 
 def _shift_between(above: Expr, below: Expr) -> int | None:
@@ -152,7 +171,7 @@ def term_with_ratio(ratio: Expr, first: Expr) -> Expr | None:
             return None
         j = sympy.Dummy("j")
         term *= base ** sympy.factor(sympy.summation(power.xreplace({N: j}), (j, 0, N - 1)))
-    constant, powers, telescoped = paired(ratio / sympy.Mul(*growing), both_ways=True)
+    constant, powers, telescoped = paired(ratio / sympy.Mul(*growing), first)
     for factor, power in powers.items():
         roots = poly.radical_roots(polynomial_in(factor, N))
         if power and not roots:
@@ -160,17 +179,17 @@ def term_with_ratio(ratio: Expr, first: Expr) -> Expr | None:
         for root in roots if power else []:
             scale, product_so_far = _product_of_linear(-root, first)
             constant, term = constant * scale**power, term * product_so_far**power
+    for falling in term.atoms(sympy.ff):
+        choice = sympy.binomial(*falling.args)
+        shorter = term.xreplace({falling: choice * sympy.factorial(falling.args[1])})
+        term = min(term, shorter, key=sympy.count_ops)
     return compact(constant) ** N * telescoped * term
 
 
 def _product_of_linear(shift: Expr, first: Expr) -> tuple[Expr, Expr]:
     """A base b and a term t for which bᴺ t has the ratio N + shift."""
     start = sympy.expand(first + shift)
-    if start.is_number:
-        falling = start.is_Integer and start <= 0
-    else:
-        falling = start.as_coeff_Add()[1].could_extract_minus_sign()
-    if falling:
+    if _falls(N + shift, first):
         return -ONE, sympy.ff(-start, N - first)
     if shift.is_Integer:
         return ONE, sympy.factorial(N + shift - 1)

@@ -18,7 +18,7 @@ from rulequeue.recurrences.summation import antidifference
 from rulequeue.recurrences.system import no_closed_form
 from rulequeue.recurrences.terms import by_kernel, ratio_of
 
-_MOST_ADDED = 1000
+_FEW, _MOST_ADDED = 40, 1000
 _J = sympy.Symbol("j", integer=True)
 
 
@@ -61,19 +61,32 @@ def power_series(run: Run) -> Expr:
 
 def _finite(run: Run, weight: Expr) -> Expr:
     region = Region(run.first, run.last)
-    if not (region.length.is_Integer and region.length <= _MOST_ADDED):
+    most = _MOST_ADDED if not is_exponential(run.formula) else _FEW
+    if not (region.length.is_Integer and region.length <= most):
         region = Region(run.first, run.regular_from - 1)
     total = sympy.Add(*(weight.xreplace({N: n}) * run.at(n) for n in region.indices()))
     if region.last == run.last:
         return total
-    first, j = region.last + 1, sympy.Dummy("j") if run.content.has(_J) else _J
+    first, j = region.last + 1, sympy.Dummy("j") if _J in run.content.free_symbols else _J
     for unknown, part in _by_unknown(weight * run.formula).items():
         found, left = antidifference(part)
         total += unknown * (value_at(found, run.last + 1) - value_at(found, first))
         for kernel, scale in by_kernel(left).items():
+            if (whole := _terminating(scale, kernel, first, run.last)) is not None:
+                total += unknown * whole
+                continue
             outside, inside = (compact(scale) * kernel).as_independent(N, as_Add=False)
             total += unknown * outside * sympy.Sum(inside.xreplace({N: j}), (j, first, run.last))
     return total
+
+
+def _terminating(weight: Expr, kernel: Expr, first: Expr, last: Expr) -> Expr:
+    """A sum that runs to the last term of a binomial row, if it is elementary; else None."""
+    ratio = ratio_of(kernel)
+    if ratio is None or last.is_number or _end(ratio, first) != last or not weight.is_polynomial(N):
+        return None
+    total = _hypergeometric(weight, kernel, first)
+    return None if total.atoms(sympy.Function) - kernel.atoms(sympy.Function) else total
 
 
 def _by_unknown(expression: Expr) -> dict[Expr, Expr]:

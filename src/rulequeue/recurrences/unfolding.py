@@ -21,7 +21,7 @@ from rulequeue.recurrences.algebra import N
 from rulequeue.recurrences.gluing import MOST_LISTED
 from rulequeue.recurrences.numeric import Expr
 from rulequeue.recurrences.regions import order_of, regions
-from rulequeue.recurrences.selecting import NO_RULE, facts_along, fired, placed
+from rulequeue.recurrences.selecting import NO_RULE, facts_along, fired, fired_at, placed
 from rulequeue.recurrences.standins import Forks, StandIn, Test, UnreadableError, unwrapped
 from rulequeue.recurrences.system import Equation, Problem
 
@@ -74,10 +74,10 @@ class Unfolding:
         key = _key(function, arguments, position)
         if key not in self._known:
             if len(self._known) >= _MOST_SEQUENCES:
+                call = call_text(function.__name__, placed(arguments, position, sympy.Symbol("n")))
                 raise LimitError(
-                    f"the rules reach more than {_MOST_SEQUENCES} sequences, among them "
-                    f"{call_text(function.__name__, placed(arguments, position, sympy.Symbol('n')))}"
-                    "; only the index may run without end"
+                    f"the rules reach more than {_MOST_SEQUENCES} sequences, among them {call}; "
+                    "only the index may run without end"
                 )
             others = [value_text(x) for place, x in enumerate(arguments) if place != position]
             name = "_".join([function.__name__, *others])
@@ -114,8 +114,7 @@ class Unfolding:
                 if isinstance(index, StandIn):
                     value = fired(base, instance, arguments, forks)
                 else:
-                    found = base.select(instance, arguments)
-                    value = NO_RULE if found is None else found[0].fire(instance, found[1])
+                    value = fired_at(base, instance, arguments)
             return value if value is NO_RULE else _read(sequence, value, unwrapped(index))
 
         def attempt() -> Any:
@@ -140,7 +139,11 @@ class Unfolding:
             elif value is not NO_RULE:
                 yield condition, value
         for index in listed:
-            if (value := run(index)) is not NO_RULE:
+            try:
+                value = run(index)
+            except (UnreadableError, TypeError) as error:
+                raise _unreadable(function, error) from error
+            if value is not NO_RULE:
                 yield sympy.Eq(N, index), value
 
     def _called(
@@ -202,11 +205,15 @@ def _few_indices(condition: Expr, function: RuleFunction[Any], error: Exception)
         return [int(index) for region in found for index in region.indices()]
     if isinstance(error, ModelError):
         raise error
+    raise _unreadable(function, error) from error
+
+
+def _unreadable(function: RuleFunction[Any], error: Exception) -> NoClosedFormError:
     name = function.__name__
-    raise NoClosedFormError(
+    return NoClosedFormError(
         f"no closed form found: a rule of {name} cannot run on a symbolic index ({error}). Use "
         f"operators and SymPy's functions on the index, or get terms instead by calling {name}(10)"
-    ) from error
+    )
 
 
 def _read(sequence: Sequence, value: Any, index: Expr) -> Any:
@@ -247,10 +254,11 @@ def _equations(sequence: Sequence) -> Iterator[Equation]:
         for zero in value if isinstance(function, Implicit) else [head(N) - value]:
             descends = any((t.args[0] - N).is_negative for t in zero.atoms(head))
             divides = zero.has(sympy.floor, sympy.ceiling) and len(zero.atoms(head)) > 1
-            equation = Equation(zero, condition, descends or divides)
+            below = condition.free_symbols <= {N} and _is_negative(condition)
+            equation = Equation(zero, condition, descends or divides or below)
             if fixed:
                 yield Equation(zero.xreplace({N: condition.rhs}))
-            elif equation.fills_in and not isinstance(function, Implicit):
+            elif (descends or divides) and not isinstance(function, Implicit):
                 yield replace(equation, condition=condition & _founded(condition))
             else:
                 yield equation
@@ -258,6 +266,11 @@ def _equations(sequence: Sequence) -> Iterator[Equation]:
         index, *others = key if isinstance(key, tuple) else (key,)
         if memo_key(tuple(others)) == memo_key(sequence.arguments[1:]):
             yield Equation(head(unwrapped(index)) - unwrapped(value))
+
+
+def _is_negative(condition: Expr) -> bool:
+    """Rules for negative indices feed the recursion, but the sequence starts at 0."""
+    return all(region.last < 0 for region in regions(condition, order_of([], [])))
 
 
 def _founded(condition: Expr) -> Expr:

@@ -1,7 +1,6 @@
 """Runs of terms as one tidy expression."""
 
 from collections.abc import Sequence
-from itertools import pairwise
 
 import sympy
 
@@ -9,6 +8,8 @@ from rulequeue.recurrences.algebra import N, compact, fraction_in, is_plain, low
 from rulequeue.recurrences.numeric import Expr, vanishes
 from rulequeue.recurrences.regions import Order, Region
 from rulequeue.recurrences.runs import Run, value_at
+
+_LONG = 150
 
 
 def written(function: Expr, runs: Sequence[Run], order: Order) -> Expr:
@@ -35,7 +36,7 @@ def _pieces(
 ) -> tuple[list[tuple[Expr, Expr]], list[tuple[Expr, Expr]]]:
     """The (index, value) of each exception, and the (last index, formula) of each long run."""
     points, long = [], []
-    for before, run in pairwise([None, *runs]):
+    for before, run in zip([None, *runs], runs, strict=False):
         if before is not None and order(run.first - before.last) > 1:
             long.append((run.first - 1, term))  # no equation mentions these
         if run.first == run.last:
@@ -43,8 +44,8 @@ def _pieces(
         else:
             early = Region(run.first, run.regular_from - 1).indices()
             points += [(index, compact(run.at(index))) for index in early]
-            formula = in_ratio(run.formula)
-            if long and long[-1][1] == formula:
+            formula = _without_conjugates(in_ratio(run.formula))
+            if long and (long[-1][1] == formula or _covers(formula, before)):
                 long.pop()
             long.append((run.last, formula))
     if long:
@@ -55,6 +56,28 @@ def _pieces(
         return formula is not None and vanishes(value_at(formula, index) - value)
 
     return [point for point in points if not is_given(*point)], long
+
+
+def _without_conjugates(formula: Expr) -> Expr:
+    """|rf(a, n)|² for rf(a, n) rf(ā, n)."""
+    for rising in formula.atoms(sympy.rf):
+        start, count = rising.args
+        twin = sympy.rf(sympy.conjugate(start), count) if start.is_number else rising
+        if twin != rising and formula.has(twin) and sympy.im(start).is_positive:
+            size = sympy.Abs(rising, evaluate=False)
+            real = formula.xreplace({rising: size, twin: size})
+            formula = real if vanishes(real - formula) else formula
+    return formula
+
+
+def _covers(formula: Expr, run: Run | None) -> bool:
+    """Whether a formula also gives the run before its own."""
+    if run is None or run.first == run.last or not (run.last - run.first).is_Integer:
+        return False
+    region = Region(run.first, run.last)
+    return region.length <= _LONG and all(
+        vanishes(value_at(formula, index) - run.at(index)) for index in region.indices()
+    )
 
 
 def in_ratio(formula: Expr) -> Expr:
@@ -93,6 +116,9 @@ def _one_first(expression: Expr, rho: Expr) -> Expr:
 
 def _merged(formula: Expr) -> Expr:
     """ρ ρ^K as ρ^(K + 1)."""
-    if formula.has(sympy.RootSum) or not formula.free_symbols - {N}:
+    plain = all(
+        x.base.is_number and x.exp.is_Atom for x in formula.atoms(sympy.Pow) if x.exp.free_symbols
+    )
+    if plain or formula.has(sympy.RootSum) or sympy.count_ops(formula) > _LONG:
         return formula
-    return min(formula, sympy.powsimp(formula, combine="exp", deep=True), key=sympy.count_ops)
+    return min(sympy.powsimp(formula, combine="exp", deep=True), formula, key=sympy.count_ops)
