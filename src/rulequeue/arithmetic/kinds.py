@@ -4,6 +4,7 @@ Exact input gives `int` or `Fraction`, any float gives floats, and any SymPy sym
 gives SymPy expressions in lowest terms. SymPy and FLINT are imported only when they are needed.
 """
 
+import functools
 import sys
 from collections.abc import Iterable
 from decimal import Decimal
@@ -116,9 +117,14 @@ def to_sympy(value: Number) -> Any:
 
 
 def to_flint(value: int | Fraction) -> Any:
-    from flint import fmpq
+    return _flint().fmpq(value.numerator, value.denominator)
 
-    return fmpq(value.numerator, value.denominator)
+
+@functools.cache
+def _flint() -> Any:
+    import flint
+
+    return flint
 
 
 def ratio(numerator: Number, denominator: Number) -> Number:
