@@ -87,3 +87,11 @@ def test_the_derivative_of_a_formula():
     network = closed_network([a, b], 3, z)
     expected = network.solve().throughput.diff(a)
     assert sympy.cancel(network.derivative("throughput", 0) - expected) == 0
+
+
+def test_parts_that_are_not_rational_functions():
+    stay = sympy.exp(-a)
+    routing = {(1, 2): 1, (2, 2): stay, (2, 1): 1 - stay}
+    solution = Network([Queue(1, sympy.sqrt(2)), Queue(2, 1)], 1, routing=routing).solve()
+    assert sympy.simplify(1 / solution.throughput - sympy.sqrt(2) - 1 / (1 - stay)) == 0
+    assert closed_network([sympy.sqrt(2), sympy.sqrt(3)], 3).solve().bottleneck == 1

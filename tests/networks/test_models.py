@@ -196,3 +196,13 @@ def test_plots_show_the_results():
     leaky = Network(PAIR, arrivals=0.1, routing={(OUTSIDE, "a"): 1, ("a", "b"): 0.3})
     assert {"0.3", "0.7", "a"} <= {text.get_text() for text in leaky.plot_routing().texts}
     plt.close("all")
+
+
+def test_floats_that_are_divided_out_stay_floats_and_can_be_exact():
+    assert type(closed_network([1], 2, think=0.0).solve().throughput) is float
+    counted = Network([Queue("a", 1, visits=1.0), Queue("b", 1, visits=3.0)], 1, reference="b")
+    by_class = Network([Queue("a", 1, speed={"x": [3.0], "y": [1.0]})], {"x": 1, "y": 0})
+    by_class = replace(by_class, population={"x": 0, "y": 1})
+    for network, throughput in [(counted, Fraction(3, 4)), (by_class, 1)]:
+        assert network.solve().queue_length.dtype == float
+        assert np.max(network.solve(exact=True).throughput) == throughput

@@ -1,7 +1,7 @@
 """A network after its checks: every name resolved to a position, every function called."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,6 @@ from rulequeue.arithmetic import (
     Number,
     kind_of,
     number_array,
-    ratio,
     read_count,
     read_nonnegative,
 )
@@ -20,7 +19,7 @@ from rulequeue.errors import ModelError
 from rulequeue.networks.chains import Chain, Graph, find_chains, read_references
 from rulequeue.networks.lookup import UNNAMED, Name, by_class, is_function
 from rulequeue.networks.routing import Node, Rows, expand, routes_of
-from rulequeue.networks.speeds import read_speeds
+from rulequeue.networks.speeds import exact_ratio, read_speeds
 from rulequeue.networks.stations import Delay, Queue
 from rulequeue.networks.traffic import chain_visits
 
@@ -42,8 +41,12 @@ class Layout:
     servers: tuple[int | None, ...]
     """None at a delay."""
     speeds: Mapping[int, tuple[Number, ...]]
+    absorbed: Sequence[Number]
+    """Numbers that were dropped or divided out, but still count towards the kind of result."""
+    _counts: dict[Kind, Array] = field(default_factory=dict, init=False)
 
     def values(self) -> Iterator[Number]:
+        yield from self.absorbed
         yield from (rate for rate in self.arrivals if rate is not None)
         yield from self.think
         routes = [row.values() for row in (self.rows or {}).values()]
@@ -56,11 +59,13 @@ class Layout:
     def visit_counts(self, kind: Kind) -> Array:
         if self.rows is None:
             return number_array(self.visits, kind)
-        counts: list[list[Number]] = [[0] * len(self.stations) for _ in self.classes]
-        for chain in self.chains:
-            for (c, k), count in chain_visits(chain, self.rows, self.arrivals, kind).items():
-                counts[c][k] = count
-        return number_array(counts, kind)
+        if kind not in self._counts:
+            counts: list[list[Number]] = [[0] * len(self.stations) for _ in self.classes]
+            for chain in self.chains:
+                for (c, k), count in chain_visits(chain, self.rows, self.arrivals, kind).items():
+                    counts[c][k] = count
+            self._counts[kind] = number_array(counts, kind)
+        return self._counts[kind]
 
     def shaped(self, values: Array) -> Any:
         """A result whose first axis is the class, as users get it."""
@@ -91,6 +96,8 @@ def read_layout(
         if count is not None and rate is not None:
             raise ModelError(f"class {name!r} has a population and arrivals; give it only one")
 
+    times = by_class(think, classes, read_nonnegative, "the think time")
+    absorbed = [time for time in times if time is not None]
     rows = None
     if routing is None:
         chains = [
@@ -100,6 +107,7 @@ def read_layout(
     else:
         if is_function(routing):
             routing = routes_of(routing, names, classes if named else None, arrivals is not None)
+        absorbed += routing.values()
         rows, named_sources = expand(routing, names, classes)
         graph = Graph(rows, names, classes, named)
         chains = find_chains(graph, named_sources, jobs, rates, read_references(reference, graph))
@@ -109,6 +117,7 @@ def read_layout(
     service = [list(row) for row in zip(*(column[0] for column in columns), strict=True)]
     visits = [list(row) for row in zip(*(column[1] for column in columns), strict=True)]
     if routing is None and reference is not None:
+        absorbed += [count for row in visits for count in row]
         _rescale(visits, chains, reference, Graph({}, names, classes, named))
     layout = Layout(
         names,
@@ -116,12 +125,13 @@ def read_layout(
         named,
         tuple(chains),
         rates,
-        _chain_think(think, classes, chains),
+        _chain_think(think, times, classes, chains),
         service,
         visits,
         rows,
         tuple(station.servers if isinstance(station, Queue) else None for station in stations),
         {},
+        absorbed,
     )
     _check_work(layout)
     return _with_speeds(layout, stations)
@@ -194,11 +204,12 @@ def _rescale(visits: list[list[Number]], chains: list[Chain], reference: Any, gr
         if chains[c].population is not None:
             if visits[c][k] == 0:
                 raise ModelError(f"the reference, {graph.text((c, k))}, has no visits")
-            visits[c] = [ratio(count, visits[c][k]) for count in visits[c]]
+            visits[c] = [exact_ratio(count, visits[c][k]) for count in visits[c]]
 
 
-def _chain_think(think: Any, classes: tuple[Name, ...], chains: list[Chain]) -> list[Number]:
-    times = by_class(think, classes, read_nonnegative, "the think time")
+def _chain_think(
+    think: Any, times: list[Any], classes: tuple[Name, ...], chains: list[Chain]
+) -> list[Number]:
     shared = not isinstance(think, dict | tuple) and not is_function(think)
     some_closed = any(chain.population is not None for chain in chains)
     result = []
@@ -231,7 +242,7 @@ def _check_work(layout: Layout) -> None:
 
 
 def _with_speeds(layout: Layout, stations: Sequence[Queue | Delay]) -> Layout:
-    speeds = {}
+    speeds, absorbed = {}, list(layout.absorbed)
     service = [list(row) for row in layout.service]
     for k, station in enumerate(stations):
         if isinstance(station, Queue) and station.speed is not None:
@@ -239,7 +250,8 @@ def _with_speeds(layout: Layout, stations: Sequence[Queue | Delay]) -> Layout:
             users = [chain for chain in layout.chains if any(visiting[c] for c in chain.classes)]
             is_open = any(chain.population is None for chain in users)
             jobs = None if is_open else sum(chain.population or 0 for chain in users)
-            speeds[k], factors = read_speeds(station, layout.classes, visiting, jobs)
+            speeds[k], factors, given = read_speeds(station, layout.classes, visiting, jobs)
+            absorbed += [*given, *(row[k] for row in service)]
             for row, factor in zip(service, factors, strict=True):
-                row[k] = ratio(row[k], factor)
-    return replace(layout, service=service, speeds=speeds) if speeds else layout
+                row[k] = exact_ratio(row[k], factor)
+    return replace(layout, service=service, speeds=speeds, absorbed=absorbed) if speeds else layout

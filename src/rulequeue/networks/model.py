@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from rulequeue.arithmetic import Array, Kind, has_symbols, is_sympy
+from rulequeue.arithmetic import Array, Kind, Number, has_symbols, is_sympy
 from rulequeue.display import cell_text
 from rulequeue.errors import LimitError, ModelError
 from rulequeue.networks.closed import MOST_SECONDS, Closed
@@ -20,10 +20,13 @@ _MOST_LEVELS = 1_000_000
 _SATURATED = 1 - 1e-14  # a float load this close to capacity is rounding away from it
 
 
-def working_numbers(layout: Layout, kind: Kind) -> Numbers:
+def working_numbers(layout: Layout, kind: Kind, *more: Number) -> Numbers:
+    """The numbers to solve a network in. `more` are other values that will be lifted."""
+    if kind is Kind.SYMBOLIC:
+        return numbers_for(kind, [*layout.values(), *layout.visit_counts(kind).flat, *more])
     lattice = math.prod((chain.population or 0) + 1 for chain in layout.chains)
     stages = sum(servers or 0 for servers in layout.servers) + sum(map(len, layout.speeds.values()))
-    return numbers_for(kind, layout.values(), lattice * stages * len(layout.chains) > _SMALL)
+    return numbers_for(kind, (), lattice * stages * len(layout.chains) > _SMALL)
 
 
 @dataclass(frozen=True)

@@ -85,8 +85,9 @@ class Solution(Tabular):
     @cached_property
     def bottleneck(self) -> Name:
         """The queue that works closest to its capacity."""
-        model = self._model()
-        return busiest(model, model.numbers.lift(self._rows("throughput")) @ model.demands)
+        throughput = self._rows("throughput")
+        model = Model.of(self._layout, working_numbers(self._layout, self._kind, *throughput))
+        return busiest(model, model.numbers.lift(throughput) @ model.demands)
 
     @cached_property
     def normalizing_constant(self) -> Number:
@@ -195,13 +196,10 @@ class Solution(Tabular):
             self._kind, values, large=sum(c.population or 0 for c in self._layout.chains) > 50
         )
 
-    def _model(self) -> Model:
-        return Model.of(self._layout, working_numbers(self._layout, self._kind))
-
     def _exact_model(self, wanted: str) -> Model:
         if self.method not in EXACT_SOLVERS:
             raise ModelError(f"{self.method} gives only means; for {wanted} use method='auto'")
-        return self._model()
+        return Model.of(self._layout, working_numbers(self._layout, self._kind))
 
 
 def plotted(values: Any) -> Array:
