@@ -37,7 +37,7 @@ def test_the_example_prints_the_papers_results(capsys):
 
 def test_one_definition_gives_terms_transform_and_formula():
     p = birth_death(lambda k: 3, lambda k: 4, normalize=True)
-    assert [p(2), p(2)] == [Fraction(9, 64)] * 2
+    assert [repr(p(2)), repr(p(2))] == ["Fraction(9, 64)"] * 2
     assert (p.cache_info().hits, p.cache_info().misses) == (1, 1)
     assert p(500) == Fraction(3, 4) ** 500 / 4
     assert sympy.cancel(generating_function(p, z)) == -1 / (3 * z - 4)

@@ -1,4 +1,5 @@
 import math
+from decimal import Decimal
 from fractions import Fraction
 
 import pytest
@@ -184,3 +185,20 @@ def test_bad_arguments():
             closed_form(*call)
     with pytest.raises(ModelError, match="must give a number"):
         closed_form(defined(lambda f, n: "text", {}), n)
+
+
+def test_a_rule_may_raise_where_no_index_goes():
+    @rule
+    def f(x, n):
+        if n < 0:
+            raise RuntimeError("negative")
+        return x * f(x, n - 1) if n else 1
+
+    assert closed_form(f, x, n, index=n) == x**n
+
+
+def test_decimals_and_exact_floor_division():
+    interest = defined(lambda f, n: Decimal("1.05") * f(n - 1), {0: 100})
+    assert closed_form(interest, n) == 100 * sympy.Rational(21, 20) ** n
+    pyramid = defined(lambda f, n: f(n - 1) + n * (n + 1) // 2, {0: 0})
+    assert closed_form(pyramid, n) == n * (n + 1) * (n + 2) / 6

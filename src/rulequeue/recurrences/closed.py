@@ -1,5 +1,6 @@
 """Closed forms and generating functions from a rule function's own rules."""
 
+from decimal import Decimal
 from typing import Any
 
 import sympy
@@ -26,11 +27,12 @@ _FARTHEST_COMPARED = 3000
 def closed_form(
     function: Any,
     *arguments: Any,
+    index: Any = None,
     normalize: bool = False,
     exact: bool | None = None,
     time_limit: float | None = TIME_LIMIT,
 ) -> Any:
-    """A formula for `function(*arguments)`, where the first SymPy symbol is the index.
+    """A formula for `function(*arguments)`, in the first SymPy symbol or else in `index`.
 
     It is read from the rules: base cases, guards, branches and the functions that they call. It
     holds from the first base case on, and is compared with the function's own terms.
@@ -44,7 +46,7 @@ def closed_form(
     2**n - 1
     """
     found = solve_rules(
-        function, *arguments, normalize=normalize, exact=exact, time_limit=time_limit
+        function, *arguments, index=index, normalize=normalize, exact=exact, time_limit=time_limit
     )
     return next(iter(found.values()))
 
@@ -52,6 +54,7 @@ def closed_form(
 def solve_rules(
     function: Any,
     *arguments: Any,
+    index: Any = None,
     normalize: bool = False,
     exact: bool | None = None,
     time_limit: float | None = TIME_LIMIT,
@@ -68,6 +71,7 @@ def solve_rules(
     base, instance = rules_of(function)
     arguments = base.complete(instance, arguments)
     places = [place for place, x in enumerate(arguments) if isinstance(x, sympy.Symbol)]
+    places = [place for place in places if index is None or arguments[place] == index]
     if not places or (isinstance(function, Implicit) and places[0]):
         raise ModelError(
             f"the arguments are {arguments!r}; one must be a SymPy symbol, the index, "
@@ -119,16 +123,18 @@ def _compared(solution: Solution, reading: Reading, root: Sequence, exact: bool 
     floats, largest = False, 0
     for index in _indices(case, root):
         try:
-            value = to_sympy(root.value(index))
+            term = root.value(index)
         except RunawayRecursionError:  # rules that call each other in a circle are still equations
             break
+        value = to_sympy(float(term) if isinstance(term, Decimal) else term)
         if value.is_Rational and max(abs(value.p), value.q).bit_length() > _MOST_BITS:
             break
         point = sample((formula.free_symbols | value.free_symbols) - {N}, 0)
         point[N] = sympy.Integer(index)
         try:
             if value.has(sympy.Float):
-                floats, largest = True, max(largest, abs(evaluate(value, point)))
+                floats = not isinstance(term, Decimal)  # which is exact, but rounds as it goes
+                largest = max(largest, abs(evaluate(value, point)))
                 agree = abs(evaluate(formula - value, point)) <= 1e-7 * largest + 1e-15
             else:
                 agree = any(evaluate(formula - value, point, digits) == 0 for digits in (90, 1500))

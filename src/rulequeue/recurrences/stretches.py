@@ -24,6 +24,9 @@ def general_solution(stretch: Stretch) -> Family:
 
 @general_solution.rule(when=lambda stretch: not stretch.is_linear)
 def _nonlinear(stretch: Stretch) -> Family:
+    rounded = sympy.Tuple(*sympy.Tuple(*stretch.expressions).atoms(sympy.floor))
+    if stretch.system.problem.terms(rounded):
+        raise no_closed_form(f"{stretch} rounds a term; if the division is exact, write / for //")
     raise no_closed_form(f"{stretch} is not linear in terms at fixed distances from the index")
 
 

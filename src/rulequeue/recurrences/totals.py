@@ -12,13 +12,13 @@ from rulequeue.recurrences.elimination import linear_form
 from rulequeue.recurrences.forcing import is_exponential, transform
 from rulequeue.recurrences.numeric import Expr, UndefinedError, evaluate, sample
 from rulequeue.recurrences.regions import Region, shown
-from rulequeue.recurrences.runs import Run, value_at
+from rulequeue.recurrences.runs import FARTHEST, Run, value_at
 from rulequeue.recurrences.stability import Parameters, decays
 from rulequeue.recurrences.summation import antidifference
 from rulequeue.recurrences.system import no_closed_form
 from rulequeue.recurrences.terms import by_kernel, ratio_of
 
-_FEW, _MOST_ADDED = 40, 1000
+_FEW = 40
 _J = sympy.Symbol("j", integer=True)
 
 
@@ -61,7 +61,7 @@ def power_series(run: Run) -> Expr:
 
 def _finite(run: Run, weight: Expr) -> Expr:
     region = Region(run.first, run.last)
-    most = _MOST_ADDED if not is_exponential(run.formula) else _FEW
+    most = _FEW if is_exponential(run.formula) else FARTHEST
     if not (region.length.is_Integer and region.length <= most):
         region = Region(run.first, run.regular_from - 1)
     total = sympy.Add(*(weight.xreplace({N: n}) * run.at(n) for n in region.indices()))

@@ -27,7 +27,6 @@ from rulequeue.recurrences.system import Equation, Problem
 
 _MOST_SEQUENCES = 40
 _MOST_PATHS = 400
-_SLIPS = (UnreadableError, ArithmeticError, AttributeError, LookupError, TypeError, ValueError)
 
 
 class Implicit(RuleFunction[Any]):
@@ -77,7 +76,7 @@ class Unfolding:
                 call = call_text(function.__name__, placed(arguments, position, sympy.Symbol("n")))
                 raise LimitError(
                     f"the rules reach more than {_MOST_SEQUENCES} sequences, among them {call}; "
-                    "only the index may run without end"
+                    "only the index may run without end, and index= says which argument that is"
                 )
             others = [value_text(x) for place, x in enumerate(arguments) if place != position]
             name = "_".join([function.__name__, *others])
@@ -120,7 +119,9 @@ class Unfolding:
         def attempt() -> Any:
             try:
                 return run(StandIn(N, forks))
-            except _SLIPS as error:
+            except (LimitError, NoClosedFormError):
+                raise
+            except Exception as error:  # it matters only if some index takes this path
                 return error
 
         facts = facts_along(base, sequence.arguments, position)

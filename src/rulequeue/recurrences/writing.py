@@ -27,6 +27,10 @@ def written(function: Expr, runs: Sequence[Run], order: Order) -> Expr:
         return listed[0][1]
     if classes and len({run.offset for run in runs if run.first != run.last}) == runs[0].stride:
         classes[-1] = (classes[-1][0], sympy.true)
+        if len(classes) == runs[0].stride > 1 and all(
+            vanishes(x - classes[0][0]) for x, _ in classes
+        ):
+            classes = [(compact(classes[0][0]), sympy.true)]
     listed.sort(key=lambda pair: order(pair[0]))
     return sympy.Piecewise(*((value, sympy.Eq(N, index)) for index, value in listed), *classes)
 
