@@ -178,7 +178,7 @@ def text():
 
 
 def keyed():
-    return recurrence(lambda n, x: x + (n in {2, 3}), 0), (5,), 2, "key"
+    return recurrence(lambda n, x: x + {2: 1, 3: 1}.get(n, 0), 0), (5,), 2, "key"
 
 
 def no_integers():

@@ -19,9 +19,9 @@ def traces(monkeypatch):
     """The names of the functions that were traced."""
     names, trace = [], plan.trace
 
-    def counted(targets):
+    def counted(targets, tried):
         names.append(targets[0].function.__name__)
-        return trace(targets)
+        return trace(targets, tried)
 
     monkeypatch.setattr(plan, "trace", counted)
     return names

@@ -1,15 +1,22 @@
 """The type of every operation and table, which decides how a program can run."""
 
 import math
+from typing import Any
+
+import numpy as np
 
 from rulequeue.compiler.inputs import Type, type_of
 from rulequeue.compiler.program import COMPARISONS, Node
 from rulequeue.compiler.tracing import Program
+from rulequeue.errors import NotCompilableError
 
-MACHINE_FUNCTIONS = {
-    getattr(math, name): name
-    for name in "exp expm1 log log1p log2 log10 sqrt fabs pow sin cos tan asin acos atan atan2 "
-    "sinh cosh tanh erf erfc".split()
+_IN_C = "exp expm1 log log1p log2 log10 sqrt fabs sin cos tan sinh cosh tanh".split()
+MACHINE_FUNCTIONS: dict[Any, str] = {
+    **{
+        getattr(math, name): name for name in [*_IN_C, *"pow asin acos atan atan2 erf erfc".split()]
+    },
+    **{getattr(np, name): name for name in [*_IN_C, "floor", "ceil"]},
+    **{getattr(np, f"arc{name}"): f"a{name}" for name in ("sin", "cos", "tan")},
 }
 
 _INTEGERS = {Type.BOOL, Type.INT}
@@ -61,6 +68,16 @@ class Typing:
                 if self.nodes[value] is not Type.FLOAT:
                     size = abs(value.data) if value.op == "const" and value.integral else math.inf
                     self.bounds[table.number][part] = max(self.bounds[table.number][part], size)
+        for table in program.tables:
+            whole = any(
+                block.values and all(self.nodes[value] in _INTEGERS for value in block.values)
+                for block in table.tree.walk()
+            )
+            if table.edited and whole and not set(self.columns[table.number]) <= _INTEGERS:
+                raise NotCompilableError(
+                    f"it writes into an array of integers from {table.name}, which drops any "
+                    "fraction; make the base case with floats"
+                )
         self.operations = sum(len(block.steps) + len(block.values or ()) + 1 for _, block in blocks)
         used = {found for node, found in self.nodes.items() if node.op != "read"}
         stored = {found for table in self._columns for column in table for found in column}
@@ -111,7 +128,7 @@ class Typing:
         common = join(types)
         if common in (Type.TEXT, Type.OBJECT):
             return Type.OBJECT
-        if op in COMPARISONS:
+        if op in COMPARISONS or op == "bool":
             return Type.BOOL
         if common is Type.RATIONAL or op == "fraction":
             exact = op in _ARITHMETIC | _CHOICES | {"fraction", "truediv"}
@@ -134,10 +151,29 @@ class Typing:
         if op in _ARITHMETIC or op == "power":
             if Type.FLOAT in types:
                 return Type.FLOAT
-            return Type.INT if types <= _INTEGERS and op != "power" else Type.MIXED
+            whole = op != "power" or not _looks_negative(node.operands[1])
+            return Type.INT if types <= _INTEGERS and whole else Type.MIXED
+        if op in ("floordiv", "mod") and Type.FLOAT in types:
+            return Type.FLOAT
         if types <= _INTEGERS and op in ("and_", "or_", "xor"):
             return common
         return Type.INT if types <= _INTEGERS and op in ("floordiv", "mod", "wrap") else Type.OBJECT
 
 
-_FLINT_OPERATIONS = {"add", "sub", "mul", "truediv", "neg", "abs", "min", "max", *COMPARISONS}
+def _looks_negative(exponent: Node) -> bool:
+    """Any other power of integers is taken for an integer, and machine code checks that it is."""
+    return exponent.op == "neg" or (exponent.op == "const" and exponent.data < 0)
+
+
+_FLINT_OPERATIONS = {
+    "bool",
+    "add",
+    "sub",
+    "mul",
+    "truediv",
+    "neg",
+    "abs",
+    "min",
+    "max",
+    *COMPARISONS,
+}

@@ -23,6 +23,9 @@ from rulequeue.engine.holding import rules_of
 ABSENT: Any = object()
 EXACT_IN_FLOAT = 2**53
 
+_WITH_IDENTITY = ("object", "mapping")
+_AS_IN_PYTHON = (np.integer, np.float64, np.complex128, np.bool_, np.str_)
+
 
 class Type(Enum):
     BOOL = "bool"
@@ -69,12 +72,17 @@ class Inputs:
         value = step(self.calls if parent is None else self.values[parent])
         form, data = form_of(value)
         number = len(self.slots)
-        shared = form.role in ("rules", "function", "object")
+        shared = form.role in _WITH_IDENTITY or type(value) in (list, np.ndarray) or callable(value)
         twin = self._first.setdefault(id(value), number) if shared else None
         self.slots.append(Slot(parent, step, form, twin))
         self.values.append(value)
         self.data.append(data)
         return number
+
+    @property
+    def involve_numpy(self) -> bool:
+        """Whether a number may be NumPy's in the interpreter, where it is Python's in a loop."""
+        return any(map(_is_numpy, self.values))
 
     @classmethod
     def like(cls, slots: list[Slot], calls: Any) -> Inputs | None:
@@ -159,10 +167,14 @@ def type_of(values: list[Any]) -> Type | None:
     return Type.OBJECT if all(map(is_number, samples.values())) else None
 
 
+def _is_numpy(value: Any) -> bool:
+    if isinstance(value, list | tuple):
+        return any(isinstance(item, np.ndarray | np.generic) for item in value)
+    return value is np or type(value).__module__ == "numpy"
+
+
 def _plain(value: Any) -> Any:
-    return (
-        value.item() if isinstance(value, np.integer | np.float64 | np.bool_ | np.str_) else value
-    )
+    return value.item() if isinstance(value, _AS_IN_PYTHON) else value
 
 
 def _nested_form(value: Any) -> tuple[Form, Any]:

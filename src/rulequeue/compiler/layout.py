@@ -17,6 +17,9 @@ from rulequeue.compiler.program import Node, Table
 from rulequeue.compiler.region import Region, hull
 from rulequeue.compiler.schedule import Schedule
 
+NEARBY = -1
+
+_NEARBY_CELLS = 4000
 _CELLS_PER_BATCH = 1 << 16  # of a table that is copied out to the caller
 
 
@@ -80,7 +83,10 @@ def setting_names(schedule: Schedule) -> list[str]:
 def lay_out(
     schedule: Schedule, region: Region, targets: list[tuple[Table, Box]], slack: int
 ) -> Layout:
-    """`slack` widens each bound that has to be guessed by that many times the lattice's size."""
+    """`slack` widens each bound that has to be guessed by that many times the lattice's size.
+
+    With `NEARBY`, each is at a short distance from the targets instead.
+    """
     wanted = [(table, schedule.place(table, box)) for table, box in targets]
     boxes = {table: schedule.place(table, box) for table, box in region.boxes.items()}
     goal = hull([box for _, box in wanted])
@@ -147,6 +153,8 @@ def _bounds(
     stops = tuple((row[0], row[-1]) for row in region.stops)
     guess = hull([goal, *(schedule.place(table, stops) for table in region.boxes)])
     margin = slack * sum(high - low for low, high in guess)
+    if slack == NEARBY:
+        guess, margin = goal, round(_NEARBY_CELLS ** (1 / len(goal)) / 2)
     guess = tuple((low - margin, high + margin) for low, high in guess)
     closed = needed[0][0] != -math.inf
     bounds = [(needed[0][0] if closed else guess[0][0], goal[0][1])]

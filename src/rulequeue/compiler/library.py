@@ -15,10 +15,16 @@ from typing import Any
 import numpy as np
 
 from rulequeue.arithmetic import WideFloat, ratio
-from rulequeue.compiler.program import value_of
-from rulequeue.compiler.scalars import Scalar, apply, call, traced_array
+from rulequeue.compiler.scalars import (
+    ELEMENTWISE,
+    Scalar,
+    apply,
+    call,
+    is_whole,
+    traced_array,
+    where,
+)
 from rulequeue.compiler.sequences import View, real
-from rulequeue.errors import NotCompilableError
 
 _AS_THEY_ARE = {
     *(len, sum, abs, all, any, zip, map, filter, enumerate, range, reversed, sorted, iter, next),
@@ -28,7 +34,8 @@ _AS_THEY_ARE = {
 _NUMPY = frozenset(
     "sum prod mean min max amin amax dot vdot inner outer cumsum cumprod diff concatenate stack "
     "vstack hstack append transpose reshape ravel roll flip diag trace tile repeat arange linspace "
-    "eye identity shape ndim size all any clip copy convolve kron atleast_1d atleast_2d".split()
+    "eye identity shape ndim size all any clip copy convolve kron atleast_1d atleast_2d "
+    "argmin argmax nonzero flatnonzero einsum std var count_nonzero".split()
 )
 
 
@@ -51,11 +58,20 @@ class _Conversion:
     def __call__(self, *values: Any) -> Any:
         return apply(self.op, *map(real, values))
 
+    def __or__(self, other: Any) -> Any:
+        return self.kind | _class(other)
+
+    __ror__ = __or__
+
+
+def _class(kind: Any) -> Any:
+    if isinstance(kind, tuple):
+        return tuple(map(_class, kind))
+    return kind.kind if isinstance(kind, _Conversion) else sample(kind)
+
 
 def _isinstance(value: Any, kinds: Any) -> bool:
-    many = kinds if isinstance(kinds, tuple) else (kinds,)
-    kinds = tuple(kind.kind if isinstance(kind, _Conversion) else kind for kind in many)
-    return isinstance(sample(value), kinds)
+    return isinstance(sample(value), _class(kinds))
 
 
 def sample(value: Any) -> Any:
@@ -68,21 +84,25 @@ def sample(value: Any) -> Any:
     if node.integral:
         return 0
     if node.op == "input" and recorder.inputs.slots[node.data[0]].form.role == "number":
-        return value_of(node, recorder.inputs.data)
+        return recorder.inputs.values[node.data[0]]
     return recorder.pin(node, "in a test of its type")
 
 
 def _filled(fill: Any) -> Callable[..., Any]:
     def traced(shape: Any, dtype: Any = float) -> Any:
-        if np.dtype(dtype) not in (float, object):
-            raise NotCompilableError(f"it makes an array of {np.dtype(dtype)} to write into")
-        return traced_array(np.full(real(shape), fill, dtype=dtype))
+        return _full(shape, fill, dtype)
 
     return traced
 
 
-def _dtype(like: Any) -> Any:
-    return like.dtype if isinstance(like, View) else object
+def _full_like(like: Any, fill_value: Any, dtype: Any = None) -> Any:
+    array = traced_array(real(like), dtype)
+    if dtype is None and isinstance(like, View) and like.dtype == float:
+        array.holds = float
+    array[...] = fill_value
+    if array.holds is None and not all(map(is_whole, traced_array(real(like)).flat)):
+        array.holds = object  # of floats or of exact numbers: either keeps what is written
+    return array
 
 
 def _full(shape: Any, fill_value: Any, dtype: Any = None) -> Any:
@@ -93,16 +113,23 @@ def _array(values: Any, dtype: Any = None) -> Any:
     return traced_array(real(values), dtype)
 
 
-def _where(*values: Any) -> Any:
-    choose = np.frompyfunc(lambda *three: apply("select", *three), 3, 1)
-    result = choose(*(np.asarray(value, dtype=object) for value in values))
-    return traced_array(result) if isinstance(result, np.ndarray) else result
+def _as_array(values: Any, dtype: Any = None) -> Any:
+    values = real(values)
+    if not isinstance(values, np.ndarray):
+        return traced_array(values, dtype)
+    if dtype is None:
+        return values
+    array = traced_array(values, dtype)
+    array.flags.writeable = False  # NumPy's may be the very same array
+    return array
 
 
 def _numpy(function: Callable[..., Any]) -> Callable[..., Any]:
     def traced(*values: Any, **options: Any) -> Any:
         result = function(*map(_operand, values), **options)
-        return traced_array(result) if isinstance(result, np.ndarray) else result
+        if type(result) is np.ndarray:  # any other may be a view, and must stay one
+            return traced_array(result, float if result.dtype == float else None)
+        return result
 
     return traced
 
@@ -127,18 +154,24 @@ _REPLACED: dict[Any, Callable[..., Any]] = {
     math.floor: math.floor,
     math.ceil: math.ceil,
     math.trunc: math.trunc,
+    math.isnan: ELEMENTWISE["isnan"],
+    math.isinf: ELEMENTWISE["isinf"],
+    math.isfinite: ELEMENTWISE["isfinite"],
     math.fsum: lambda values: call(_fsum, *values),
     math.pow: lambda base, exponent: call(math.pow, base, exponent),
     np.float64: _Conversion(float, "float"),
     np.array: _array,
-    np.asarray: _array,
+    np.asarray: _as_array,
     np.zeros: _filled(0),
     np.empty: _filled(0),
     np.ones: _filled(1),
-    np.zeros_like: lambda like, dtype=None: _filled(0)(np.shape(real(like)), dtype or _dtype(like)),
-    np.ones_like: lambda like, dtype=None: _filled(1)(np.shape(real(like)), dtype or _dtype(like)),
+    np.zeros_like: lambda like, dtype=None: _full_like(like, 0, dtype),
+    np.empty_like: lambda like, dtype=None: _full_like(like, 0, dtype),
+    np.ones_like: lambda like, dtype=None: _full_like(like, 1, dtype),
+    np.full_like: _full_like,
+    np.linalg.norm: lambda x: np.sqrt(np.square(_array(x, float)).sum()),
     np.full: _full,
-    np.where: _where,
+    np.where: lambda mask, *choices: where(mask, *choices) if choices else _array(mask).nonzero(),
 }
 
 

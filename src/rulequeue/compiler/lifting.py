@@ -12,13 +12,15 @@ import operator
 import sys
 import types
 from collections.abc import Callable, Hashable
+from itertools import pairwise
 from typing import Any, NoReturn
 
 from rulequeue.compiler.inputs import ABSENT
 from rulequeue.compiler.library import known_function
+from rulequeue.compiler.lookups import Entries, Members
 from rulequeue.compiler.recorder import Recorder
 from rulequeue.compiler.scalars import Scalar
-from rulequeue.compiler.sequences import Entries, Items, View
+from rulequeue.compiler.sequences import Items, View
 from rulequeue.engine.holding import released
 from rulequeue.errors import NotCompilableError
 
@@ -45,7 +47,11 @@ class Lifter:
         """The stand-in for the value that `step` takes from the parent slot."""
         if (parent, name) not in self._reached:
             with released():
-                slot = self.inputs.read(parent, step)
+                try:
+                    slot = self.inputs.read(parent, step)
+                except Exception:  # the trace holds only until that is put right
+                    self.inputs.read(parent, functools.partial(_fails, step))
+                    raise
             twin = self.inputs.slots[slot].twin
             slot = slot if twin is None else twin
             if slot not in self._lifted:
@@ -89,7 +95,7 @@ class Lifter:
             and not callable(value)
             and not isinstance(value, types.ModuleType)
         ):
-            return frozenset(value) if isinstance(value, set) else value
+            return Members(value) if isinstance(value, set | frozenset) else value
         return Outside(self, slot)
 
     def _lazy_copy(self, slot: int) -> Callable[..., Any]:
@@ -110,7 +116,7 @@ class Lifter:
             if name == "__class__":
                 found = _cell(index, function)
             cells.append(types.CellType() if found is ABSENT else types.CellType(found))
-        copy = types.FunctionType(code, scope, function.__name__, None, tuple(cells))
+        copy = types.FunctionType(_with_members(code), scope, function.__name__, None, tuple(cells))
         if function.__defaults__:
             copy.__defaults__ = tuple(
                 self.reach(slot, ("default", i), lambda f, i=i: f.__defaults__[i])  # type: ignore[misc]
@@ -154,16 +160,34 @@ class Outside:
     def __bool__(self) -> bool:
         return bool(self.__lifter.reach(self.__slot, ("truth",), bool))
 
-    def __iter__(self) -> Any:
+    def _fields_now(self) -> Any:
+        """The items of a named tuple."""
         if isinstance(self._value_now(), tuple):
-            return iter(self.__lifter.reach(self.__slot, ("items",), lambda row: (*row,)))
+            return self.__lifter.reach(self.__slot, ("items",), lambda row: (*row,))
         self._refuse()
+
+    def __iter__(self) -> Any:
+        return iter(self._fields_now())
+
+    def __len__(self) -> int:
+        return len(self._fields_now())
+
+    def __getitem__(self, key: Any) -> Any:
+        return self._fields_now()[key]
 
     def _refuse(self, *_: Any) -> NoReturn:
         kind = type(self._value_now()).__name__
         raise NotCompilableError(f"it computes with a {kind}, which cannot be traced")
 
-    __eq__ = __ne__ = __len__ = __getitem__ = __setitem__ = __repr__ = __hash__ = _refuse
+    __eq__ = __ne__ = __setitem__ = __repr__ = __hash__ = _refuse
+
+
+def _fails(step: Callable[[Any], Any], value: Any) -> bool:
+    try:
+        step(value)
+    except Exception:
+        return True
+    return False
 
 
 def _global(name: str, function: Any) -> Any:
@@ -178,14 +202,27 @@ def _cell(index: int, function: Any) -> Any:
         return ABSENT
 
 
+def _with_members(code: types.CodeType) -> types.CodeType:
+    """The code with stand-ins for its constant sets, as in `base in {"A", "T"}`."""
+    tested = {
+        before.argval
+        for before, after in pairwise(dis.get_instructions(code))
+        if after.opname == "CONTAINS_OP" and type(before.argval) is frozenset
+    }
+    constants = [Members(c) if type(c) is frozenset and c in tested else c for c in code.co_consts]
+    return code.replace(co_consts=tuple(constants)) if tested else code
+
+
 def _globals_read(code: types.CodeType) -> list[str]:
     """The globals that code reads. Code with effects that a loop would lose is refused."""
     names: dict[str, None] = {}
     pending = [(code, frozenset(code.co_freevars))]
     while pending:
         inner, outside = pending.pop()
-        for instruction in dis.get_instructions(inner):
+        for before, instruction in pairwise(dis.get_instructions(inner)):
             name, argument = instruction.opname, instruction.argval
+            if name == "IS_OP" and before.opname == "LOAD_CONST" and before.argval is not None:
+                raise NotCompilableError(f"{code.co_name} tests `is {before.argval}`; use `==`")
             if name in _REFUSED:
                 raise NotCompilableError(f"{code.co_name} {_REFUSED[name]}")
             if name == "STORE_DEREF" and argument in outside:

@@ -10,6 +10,8 @@ import math
 import struct
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from rulequeue.arithmetic import WideFloat
 from rulequeue.compiler.inference import MACHINE_FUNCTIONS, join
 from rulequeue.compiler.inputs import EXACT_IN_FLOAT, Type
@@ -97,6 +99,8 @@ class Assembler:
             test = self._compare("ne", operands[0], self.constant(0, Type.INT))
             a, b = (self.convert(value, kind).words[0] for value in operands[1:])
             return Value(kind, (self.select(test, STORAGE[kind][0], a, b),))
+        if op == "bool":
+            return Value(kind, (self._compare("ne", operands[0], self.constant(0, Type.INT)),))
         if op in COMPARISONS:
             return Value(kind, (self._compare(op, *operands),))
         if op in ("min", "max", "minimum", "maximum"):
@@ -119,7 +123,10 @@ class Assembler:
         word = self._float(node, [value.words[0] for value in converted])
         bound = _bound(op, converted)
         if kind is Type.MIXED and bound >= EXACT_IN_FLOAT:
-            self._require_below(word, EXACT_IN_FLOAT)
+            size = self.function("fabs", word)
+            small = self.emit(f"fcmp olt double {size}, {double(EXACT_IN_FLOAT)}")
+            no_integer = self.emit(f"fcmp ueq double {size}, {double(math.inf)}")
+            self.require(self.emit(f"or i1 {small}, {no_integer}"))
         return Value(kind, (word,), bound)
 
     def function(self, name: str, *words: str) -> str:
@@ -142,6 +149,8 @@ class Assembler:
 
     def _float(self, node: Node, words: list[str]) -> str:
         op = node.op
+        if op in ("floordiv", "mod"):
+            return self._float_division(*words)[op == "mod"]
         if op == "truediv":
             self.require(self.emit(f"fcmp une double {words[1]}, 0.0"))
         if op in _FLOAT_ARITHMETIC:
@@ -151,8 +160,26 @@ class Assembler:
         if op in ("abs", "float"):
             return self.function("fabs", words[0]) if op == "abs" else words[0]
         word = self.function("pow" if op == "power" else MACHINE_FUNCTIONS[node.data], *words)
-        self._require_below(word, float("inf"))
+        if not isinstance(node.data, np.ufunc):  # NumPy goes on with infinities and NaN
+            self._require_below(word, math.inf)
         return word
+
+    def _float_division(self, a: str, b: str) -> tuple[str, str]:
+        """Python's `divmod` of floats."""
+        rest = self.emit(f"frem double {a}, {b}")
+        self._require_below(rest, math.inf)
+        quotient = self.emit(f"fdiv double {self.emit(f'fsub double {a}, {rest}')}, {b}")
+        signed = self.function("copysign", rest, b)
+        adjust = self.emit(f"fcmp une double {rest}, {signed}")
+        quotient = self.select(
+            adjust, "double", self.emit(f"fsub double {quotient}, 1.0"), quotient
+        )
+        self._require_below(quotient, 2.0**51)
+        whole = self.function("floor", self.emit(f"fadd double {quotient}, 0.5"))
+        return (
+            self.function("copysign", whole, self.emit(f"fdiv double {a}, {b}")),
+            self.select(adjust, "double", self.emit(f"fadd double {rest}, {b}"), signed),
+        )
 
     def _rounded(self, op: str, value: Value) -> Value:
         if value.type in (Type.INT, Type.BOOL):
@@ -173,6 +200,11 @@ class Assembler:
             return Value(Type.INT, (self.select(inside, "i64", index, 0),), node.data)
         if op in ("floordiv", "mod"):
             return Value(Type.INT, (self._floor_division(a, b)[op == "mod"],))
+        if op == "power":
+            self.require(self.emit(f"icmp ult i64 {b}, {EXACT_IN_FLOAT}"))
+            word = self.function("pow", *(self.convert(x, Type.FLOAT).words[0] for x in operands))
+            self._require_below(word, EXACT_IN_FLOAT)
+            return self._rounded("int", Value(Type.FLOAT, (word,)))
         if op in ("neg", "abs"):
             op, a = "sub", "0"
         bound = _bound(node.op, operands)

@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 
 from rulequeue.compiler.inference import Typing
-from rulequeue.compiler.inputs import Inputs
+from rulequeue.compiler.inputs import Inputs, Slot
 from rulequeue.compiler.intervals import Box
 from rulequeue.compiler.layout import Layout, lay_out
 from rulequeue.compiler.machine_code import LARGEST_INDEX
 from rulequeue.compiler.machine_loop import MachineLoop
-from rulequeue.compiler.program import Table, value_of
+from rulequeue.compiler.program import Node, Table, value_of
 from rulequeue.compiler.python_loop import OUTSIDE, Failure, PythonLoop
-from rulequeue.compiler.recorder import pinned
+from rulequeue.compiler.recorder import Recorder, pinned
 from rulequeue.compiler.region import Outline, Region
 from rulequeue.compiler.schedule import Schedule, schedules
 from rulequeue.compiler.targets import Target
@@ -29,6 +29,7 @@ MOST_BYTES = 2 * 10**9
 
 _FINE_BYTES = 1 << 24  # a smaller table is not worth another order of the loops
 _PLANS_KEPT = 8
+_SPARSE = 1000  # the interpreter is faster if it needs just one cell in so many
 
 
 class Plan:
@@ -52,8 +53,18 @@ class Plan:
             inputs = plan._inputs(targets) if form == key else None
             if inputs is not None:
                 return plan, inputs
-        program, inputs = trace(targets)
-        plan = cls(program)
+        # A refusal is kept too, or each call in the interpreter would pay for a trace.
+        asked = key, [[t.has_range(p) for p in range(len(t.arguments))] for t in targets]
+        was, reason, attempts = base.derived.get("refusal", (None, "", []))
+        if was == asked and all(_unchanged(slots, pins, targets) for slots, pins in attempts):
+            raise NotCompilableError(reason)
+        tried: list[Recorder] = []
+        try:
+            program, inputs = trace(targets, tried)
+            plan = cls(program)
+        except NotCompilableError as error:
+            base.derived["refusal"] = asked, str(error), [(r.inputs.slots, r.pins) for r in tried]
+            raise
         plans[:] = [(key, plan), *plans[: _PLANS_KEPT - 1]]
         return plan, inputs
 
@@ -61,10 +72,7 @@ class Plan:
         program = self.program
         if any(target.has_range(position) for target in targets for position in program.passive):
             return None
-        inputs = Inputs.like(program.slots, targets)
-        if inputs is None or any(pinned(n, inputs.data) != was for n, was in program.pins.items()):
-            return None
-        return inputs
+        return _unchanged(program.slots, program.pins, targets)
 
     def points(self, targets: list[Target]) -> list[list[range]]:
         """Each target as a range of every index. An index that it lacks is taken from another."""
@@ -88,6 +96,10 @@ class Plan:
             values.append(value if type(value) in (int, float) else None)
         layout = self._layout(boxes, slack, *values)
         size = self._bytes(layout)
+        if self._outline.spacing >= _SPARSE:
+            wanted = sum(math.prod(map(len, point)) for point in points)
+            if math.prod(layout.extents) > max(_FINE_BYTES, _SPARSE * wanted):
+                raise NotCompilableError("its calls are so far apart that few cells are needed")
         if size > MOST_BYTES and not layout.closed:
             raise NotCompilableError(OUTSIDE.reason)
         if size > MOST_BYTES:
@@ -157,6 +169,14 @@ class Plan:
         least = min(map(self._bytes, layouts))
         allowed = max(_FINE_BYTES, least, min(2 * least, MOST_BYTES))
         return next(layout for layout in layouts if self._bytes(layout) <= allowed)
+
+
+def _unchanged(slots: list[Slot], pins: dict[Node, Any], targets: list[Target]) -> Inputs | None:
+    """The inputs as they are now, if a trace would go the same way as before."""
+    inputs = Inputs.like(slots, targets)
+    if inputs is None or any(pinned(node, inputs.data) != was for node, was in pins.items()):
+        return None
+    return inputs
 
 
 class _Collector:

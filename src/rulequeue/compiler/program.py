@@ -66,6 +66,10 @@ class Table:
     width: int = 0
     uneven: bool = False
     """Its base cases have another shape than its other values, so callers inline them."""
+    has_truths: bool = False
+    """Some of its values are True or False."""
+    edited: bool = False
+    """A rule writes into a copy of one of its arrays."""
     tree: Block = field(default_factory=lambda: Block([]))
 
     def reads(self) -> list[tuple[Table, tuple[int, ...]]]:
@@ -90,7 +94,7 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     **{name: getattr(operator, name) for name in ("add", "sub", "mul", "truediv", "floordiv")},
     **{name: getattr(operator, name) for name in ("mod", "neg", "and_", "or_", "xor")},
     **{name: getattr(operator, name) for name in ("lshift", "rshift", *COMPARISONS)},
-    **{function.__name__: function for function in (abs, min, max, float, int, power)},
+    **{function.__name__: function for function in (abs, min, max, bool, float, int, power)},
     "floor": math.floor,
     "ceil": math.ceil,
     "fraction": Fraction,

@@ -12,17 +12,18 @@ from rulequeue.errors import NotCompilableError
 MOST_OPERATIONS = 60_000
 MOST_DECISIONS = 400
 
+_VARIES = "it uses a value that changes from cell to cell"
 _KEEP_INTEGERS = frozenset(
     {"add", "sub", "mul", "floordiv", "mod", "neg", "abs", "min", "max", "minimum", "maximum"}
 )
-_MAY_BE_BOOLEAN = COMPARISONS | {"and_", "or_", "xor"}
+_BITWISE = ("and_", "or_", "xor")
 
 
 class NeedsValue(NotCompilableError, TypeError):
     """Python wants a real number where there is only a stand-in for one."""
 
-    def __init__(self, node: Node, use: str) -> None:
-        super().__init__(f"it uses a value that changes from cell to cell {use}")
+    def __init__(self, node: Node, reason: str) -> None:
+        super().__init__(reason)
         self.dimensions = {part.data for part in _parts(node) if part.op == "index"}
 
 
@@ -40,6 +41,13 @@ class Recorder:
         self.events, self._done = [], set()
 
     def node(self, op: str, *operands: Node, data: Any = None) -> Node:
+        truths = op in ("add", "mul") and all(map(self._may_be_boolean, operands))
+        if truths and self.inputs.involve_numpy:
+            if op == "add":
+                raise NotCompilableError(
+                    "it adds two truth values, which NumPy takes as `or`; use int() on one"
+                )
+            op = "and_" if all(map(self.is_boolean, operands)) else "min"
         if op in ("add", "sub", "mul"):
             operands = tuple(
                 self.node("const", data=int(x.data))
@@ -50,7 +58,7 @@ class Recorder:
             neutral = int(op == "mul")
             for unit, other in [operands[::-1]] if op == "sub" else [operands, operands[::-1]]:
                 is_unit = unit.op == "const" and unit.integral and unit.data == neutral
-                if is_unit and other.op not in _MAY_BE_BOOLEAN:
+                if is_unit and not self._may_be_boolean(other):
                     return other
         key = (op, operands, (type(data), _constant_key(data)) if op == "const" else data)
         node = self._nodes.get(key)
@@ -67,12 +75,14 @@ class Recorder:
 
     def decide(self, condition: Node) -> bool:
         if condition.op not in COMPARISONS:
+            if not condition.integral:
+                condition = self.node("bool", condition)
             condition = self.node("ne", condition, self.node("const", data=0))
         if condition.fixed:
             return bool(self.pin(condition, "as a condition"))
         outcome = self.branches.decide(condition)
         if len(self.branches.taken) > MOST_DECISIONS:
-            raise NeedsValue(condition, "to end a loop")
+            raise NeedsValue(condition, f"{_VARIES} to end a loop")
         if (condition, outcome) not in self._done:
             self._done.add((condition, outcome))
             self.events.append((condition, outcome))
@@ -81,7 +91,7 @@ class Recorder:
     def pin(self, node: Node, use: str) -> Any:
         """The value of a fixed node. A plan is reused only for inputs that give the same."""
         if not node.fixed:
-            raise NeedsValue(node, use)
+            raise NeedsValue(node, f"{_VARIES} {use}")
         self.pins[node] = pinned(node, self.inputs.data)
         return value_of(node, self.inputs.data)
 
@@ -99,6 +109,22 @@ class Recorder:
             return None
         fixed = [factor * self.pin(term, "") for term, factor in terms if term.fixed]
         return next(iter(moving)), sum(fixed)
+
+    def is_boolean(self, node: Node) -> bool:
+        """Whether it is known to be True or False."""
+        if node.op in ("input", "gather"):
+            slot = node.data[0] if node.op == "input" else node.data
+            return self.inputs.slots[slot].form.type is Type.BOOL
+        if node.op in _BITWISE:
+            return self.is_boolean(node.operands[-1])
+        return node.op in COMPARISONS or node.op == "bool" or type(node.data) is bool
+
+    def _may_be_boolean(self, node: Node) -> bool:
+        if node.op == "part":
+            return bool(node.operands[0].data[0].has_truths)
+        if node.op in _BITWISE or node.op in ("min", "max"):
+            return self._may_be_boolean(node.operands[-1])
+        return self.is_boolean(node)
 
     def _is_integral(self, op: str, operands: tuple[Node, ...], data: Any) -> bool:
         if op == "const":

@@ -30,6 +30,8 @@ class Outline:
         """The fixed values on which the region depends."""
         offsets = [offset for reads in self.reads.values() for _, offset in reads]
         self.stride = [max((abs(o[d]) for o in offsets), default=0) for d in range(program.rank)]
+        self.spacing = math.prod(math.gcd(*moves) or 1 for moves in zip(*offsets, strict=True))
+        """A call needs at most one cell in this many."""
 
 
 class Region:

@@ -6,13 +6,14 @@ is run once, so that an error is the one that the interpreter would raise.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from rulequeue.compiler.inputs import Inputs
-from rulequeue.compiler.layout import Layout
+from rulequeue.compiler.layout import NEARBY, Layout
 from rulequeue.compiler.plan import Plan
 from rulequeue.compiler.program import Table
 from rulequeue.compiler.python_loop import OUTSIDE, Failure
@@ -27,6 +28,7 @@ from rulequeue.errors import NotCompilableError
 # In operations: about what Python does in the time of a compilation, and of importing FLINT.
 _WORTH_COMPILING = 600_000
 _WORTH_FLINT = 5_000
+_LONG_GUESS = 10**9
 _BACKENDS = {"machine": "machine code", "flint": "Python loop", "python": "Python loop"}
 
 
@@ -43,10 +45,18 @@ class _Calls(BaseException):
 
 def run(targets: list[Target], eager: bool, diagnose: bool = True) -> Outcome:
     """With `eager`, floats get machine code however little work there is."""
+    try:
+        return _run(targets, eager, diagnose)
+    except RecursionError as error:
+        if type(error) is not RecursionError:
+            raise
+        raise NotCompilableError("an expression in it is nested too deeply") from None
+
+
+def _run(targets: list[Target], eager: bool, diagnose: bool) -> Outcome:
     plan, inputs = Plan.of(targets)
     points = plan.points(targets)
-    for slack in (0, 1):
-        layout = plan.layout(points, inputs, slack)
+    for layout in _layouts(plan, points, inputs):
         for kind in _routes(plan, layout, eager):
             cells = plan.run(kind, layout, points, inputs)
             if not isinstance(cells, Failure):
@@ -54,6 +64,14 @@ def run(targets: list[Target], eager: bool, diagnose: bool = True) -> Outcome:
         if cells is not OUTSIDE:
             break
     raise NotCompilableError(_diagnosis(cells, layout, inputs) if diagnose else cells.reason)
+
+
+def _layouts(plan: Plan, points: list[list[range]], inputs: Inputs) -> Iterator[Layout]:
+    """Guesses at the cells that are needed. A proven region needs no second one."""
+    first = plan.layout(points, inputs, 0)
+    is_long = not first.closed and plan.work(first) > _LONG_GUESS
+    for slack in (NEARBY, 0, 1) if is_long else (0, 1, NEARBY):
+        yield plan.layout(points, inputs, slack) if slack else first
 
 
 def _routes(plan: Plan, layout: Layout, eager: bool) -> list[str]:
@@ -103,7 +121,12 @@ def _diagnosis(failure: Failure, layout: Layout, inputs: Inputs) -> str:
     point = [low for low, _ in layout.schedule.cells(table, place)]
     function, arguments = inputs.values[table.slot], arguments_at(table, point, inputs)
     with suppress(NotCompilableError):
-        _fire(function, arguments, _by_loop)
+        try:
+            _fire(function, arguments, _by_loop)
+        except ArithmeticError:
+            if not inputs.involve_numpy:
+                raise
+            function(*arguments)  # the cells that it reads may be NumPy's floats, which go on
     return f"{call_text(table.name, arguments)} cannot be done in a loop: {failure.reason}"
 
 

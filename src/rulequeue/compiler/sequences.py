@@ -16,12 +16,12 @@ from rulequeue.errors import NotCompilableError
 
 _READING = frozenset(
     "sum prod mean min max dot cumsum cumprod copy reshape ravel flatten transpose T tolist astype "
-    "diagonal trace flat all any index count".split()
+    "diagonal trace flat all any index count argmin argmax clip std var nonzero".split()
 )
 
 
 def _delegated(name: str, swapped: bool = False) -> Callable[..., Any]:
-    function = getattr(operator, name)
+    function = getattr(operator, f"__{name}__")
 
     def method(self: Any, *others: Any) -> Any:
         values = [real(value) for value in (self, *others)]
@@ -79,25 +79,16 @@ class Readable:
         return array_ufunc(ufunc, method, inputs, options)
 
 
-for _name in ("add", "sub", "mul", "truediv", "floordiv", "mod", "pow", "matmul"):
+for _name in ("add", "sub", "mul", "truediv", "floordiv", "mod", "pow", "matmul", "and", "or"):
     setattr(Readable, f"__{_name}__", _delegated(_name))
     setattr(Readable, f"__r{_name}__", _delegated(_name, swapped=True))
-for _name in ("lt", "le", "gt", "ge", "eq", "ne", "neg", "abs"):
+for _name in ("lt", "le", "gt", "ge", "eq", "ne", "neg", "abs", "invert"):
     setattr(Readable, f"__{_name}__", _delegated(_name))
 
 
 def real(value: Any) -> Any:
     """A real list, tuple, string or array in place of a stand-in for one."""
     return value.materialize() if isinstance(value, Readable) else value
-
-
-class Entries(dict[Any, Any]):
-    """A dict from outside, whose values are stand-ins."""
-
-    def _refuse(self, *_: Any, **__: Any) -> Any:
-        raise NotCompilableError("it writes into a dict from outside the rule")
-
-    __setitem__ = __delitem__ = __ior__ = update = setdefault = pop = popitem = clear = _refuse
 
 
 @Sequence.register
@@ -125,7 +116,6 @@ class Items(Readable):
         return self._container(self)
 
 
-@Sequence.register
 class View(Readable):
     """Part of a rectangular input: a start in its flat contents, and a stride for each axis."""
 
@@ -134,11 +124,11 @@ class View(Readable):
         self._axes: tuple[tuple[type, int, int], ...] = axes
         """The container, the length and the stride."""
 
-    @classmethod
-    def whole(cls, recorder: Recorder, slot: int) -> View:
+    @staticmethod
+    def whole(recorder: Recorder, slot: int) -> View:
         form = recorder.inputs.slots[slot].form
         strides = [math.prod(form.shape[axis + 1 :]) for axis in range(len(form.shape))]
-        return cls(recorder, slot, 0, tuple(zip(form.detail, form.shape, strides, strict=True)))
+        return _view(recorder, slot, 0, tuple(zip(form.detail, form.shape, strides, strict=True)))
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -146,8 +136,8 @@ class View(Readable):
 
     @property
     def dtype(self) -> Any:
-        is_float = self._recorder.inputs.slots[self._slot].form.type is Type.FLOAT
-        return np.dtype(float if is_float else object)
+        found = self._recorder.inputs.slots[self._slot].form.type
+        return np.dtype({Type.FLOAT: float, Type.INT: int, Type.BOOL: bool}.get(found, object))  # type: ignore[arg-type]
 
     @property
     def ndim(self) -> int:
@@ -181,7 +171,7 @@ class View(Readable):
                 start += range(length)[index] * stride
         axes += self._axes[len(keys) :]
         if axes:
-            return View(self._recorder, self._slot, start, tuple(axes))
+            return _view(self._recorder, self._slot, start, tuple(axes))
         if isinstance(start, Scalar):
             return apply("gather", start, data=self._slot)
         return Scalar(self._recorder, self._recorder.node("input", data=(self._slot, start)))
@@ -194,5 +184,16 @@ class View(Readable):
         if container is not np.ndarray:
             return container(items)
         array = np.array(items, dtype=object).reshape(self.shape).view(TracedArray)
+        array.holds = float if self.dtype == float else None
         array.flags.writeable = False
         return array
+
+
+@Sequence.register
+class _ListView(View):
+    """A `match` statement takes lists and tuples as sequences, but not strings or arrays."""
+
+
+def _view(recorder: Recorder, slot: int, start: Any, axes: Any) -> View:
+    kind = _ListView if issubclass(axes[0][0], list | tuple) else View
+    return kind(recorder, slot, start, axes)

@@ -49,8 +49,10 @@ def result_array(values: list[Any]) -> Any:
     """Floats if all are floats or integers among floats; else the exact objects as they are."""
     kinds = set(map(type, values))
     floats = {float, np.float64}
-    if kinds == {bool}:
+    if kinds and kinds <= {bool, np.bool_}:
         return np.array(values)
     if kinds & floats and kinds <= {int, *floats}:
         return np.array(values, dtype=float)
+    if kinds & {complex, np.complex128} and kinds <= {int, complex, np.complex128, *floats}:
+        return np.array(values, dtype=complex)
     return np.fromiter(values, dtype=object, count=len(values))

@@ -8,7 +8,11 @@ is traced inline, which works unless it is recursive.
 from __future__ import annotations
 
 import operator
+from collections import Counter
+from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
+from fractions import Fraction
 from itertools import islice
 from typing import Any
 
@@ -17,11 +21,12 @@ import numpy as np
 from rulequeue.compiler.choosing import Chooser
 from rulequeue.compiler.inputs import Inputs, Slot
 from rulequeue.compiler.lifting import Lifter
+from rulequeue.compiler.paths import Path, fit, merged
 from rulequeue.compiler.program import Block, Node, Table, value_of
 from rulequeue.compiler.recorder import NeedsValue, Recorder
 from rulequeue.compiler.scalars import Scalar, is_scalar, node_of, traced_array
 from rulequeue.compiler.sequences import real
-from rulequeue.compiler.shapes import Shape, assemble, dimensions, flatten
+from rulequeue.compiler.shapes import SCALAR, assemble, flatten
 from rulequeue.compiler.targets import Target, coordinates
 from rulequeue.engine import RuleFunction
 from rulequeue.engine.holding import held_calls
@@ -29,6 +34,9 @@ from rulequeue.errors import NotCompilableError
 
 MOST_TABLES = 256
 MOST_PATHS = 512
+
+_MOST_SHAPES = 4
+_LARGEST = 2**1000  # as a constant argument
 
 
 @dataclass(frozen=True)
@@ -52,10 +60,19 @@ class Cell:
     slot: int | None = None
 
 
-def trace(targets: list[Target]) -> tuple[Program, Inputs]:
-    """The program for these calls. Integer arguments that cannot be indices become inputs."""
+def trace(targets: list[Target], tried: list[Recorder]) -> tuple[Program, Inputs]:
+    """The program for these calls. Integer arguments that cannot be indices become inputs.
+
+    `tried` receives the recorder of each attempt, which knows what the outcome depends on.
+    """
+
+    def attempt(passive: Iterable[int]) -> tuple[Program, Inputs]:
+        tracer = _Tracer(targets, frozenset(passive))
+        tried.append(tracer.recorder)
+        return tracer.run()
+
     try:
-        return _Tracer(targets, frozenset()).run()
+        return attempt(())
     except NeedsValue as error:
         places = [(p, len(coordinates(a))) for p, a in enumerate(targets[0].arguments)]
         owners = [position for position, count in places for _ in range(count)]
@@ -64,10 +81,8 @@ def trace(targets: list[Target]) -> tuple[Program, Inputs]:
         for passive in filter(None, (vectors, involved)):
             ranged = any(t.has_range(position) for t in targets for position in passive)
             if passive != set(owners) and not ranged:
-                try:
-                    return _Tracer(targets, frozenset(passive)).run()
-                except NotCompilableError:
-                    continue
+                with suppress(NotCompilableError):
+                    return attempt(passive)
         raise NotCompilableError(str(error)) from None
 
 
@@ -78,11 +93,11 @@ def arguments_at(table: Table, point: list[int], inputs: Inputs) -> tuple[Any, .
         if isinstance(part, Cell):
             if part.node is None:
                 return inputs.values[part.slot or 0]
-            return (
-                point[part.node.data]
-                if part.node.op == "index"
-                else value_of(part.node, inputs.data)
-            )
+            if part.node.op == "index":
+                return point[part.node.data]
+            if part.node.op == "input" and inputs.slots[part.node.data[0]].form.role == "number":
+                return inputs.values[part.node.data[0]]
+            return value_of(part.node, inputs.data)
         return _each(part, build, np.array) if _is_nest(part) else part
 
     return tuple(map(build, table.arguments))
@@ -96,15 +111,6 @@ class _Recurses(Exception):
     """A call that was being inlined as a base case is not one."""
 
 
-@dataclass
-class _Path:
-    events: list[Any]
-    shape: Shape | None = None
-    values: tuple[Node, ...] = ()
-    failure: str = ""
-    calls: bool = False
-
-
 class _Tracer:
     def __init__(self, targets: list[Target], passive: frozenset[int]) -> None:
         self.targets, self.passive = targets, passive
@@ -116,6 +122,7 @@ class _Tracer:
         self.stand_ins: dict[Table, tuple[Any, ...]] = {}
         self.choosers: dict[int, Chooser] = {}
         self.inlining: list[int] = []
+        self.shapes_tried: Counter[Table] = Counter()
         self.probing = self.called = False
 
     def run(self) -> tuple[Program, Inputs]:
@@ -167,14 +174,14 @@ class _Tracer:
             map(stand_in, *zip(*enumerate(self.targets[number].arguments), strict=True))
         )
         found = self._table(function, arguments)
-        assert found is not None
+        assert not isinstance(found, Node)
         return found[0]
 
     def _index(self, dimension: int) -> Scalar:
         return Scalar(self.recorder, self.recorder.node("index", data=dimension))
 
-    def _table(self, function: Any, arguments: Any) -> tuple[Table, tuple[int, ...]] | None:
-        """The table that a call reads and its offsets, or None if they are not fixed."""
+    def _table(self, function: Any, arguments: Any) -> tuple[Table, tuple[int, ...]] | Node:
+        """The table that a call reads and its offsets, or an argument that has no fixed offset."""
         offsets: dict[int, int] = {}
         key: list[Any] = []
 
@@ -191,17 +198,22 @@ class _Tracer:
             if isinstance(value, Scalar) and not value.node.fixed:
                 found = self.recorder.offset(value.node)
                 if found is None or offsets.setdefault(*found) != found[1]:
-                    raise LookupError
+                    raise LookupError(value.node)
                 value = self._index(found[0])
             elif isinstance(value, Scalar) and value.node.integral and value.node.op != "input":
                 value = operator.index(value)
+            if (
+                type(value) in (int, Fraction)
+                and max(map(abs, value.as_integer_ratio())) > _LARGEST
+            ):
+                raise NotCompilableError(f"an argument of {function.__name__} keeps growing")
             key.append(value.node if isinstance(value, Scalar) else node_of(self.recorder, value))
             return value
 
         try:
             centred = tuple(map(centre, arguments))
-        except LookupError:
-            return None
+        except LookupError as error:
+            return error.args[0]  # type: ignore[no-any-return]
         slot = self.lifter.rule_slots[id(function)]
         table = self.tables.get((slot, *key))
         if table is None:
@@ -237,11 +249,12 @@ class _Tracer:
         self.called = True
         slot = self.lifter.rule_slots[id(function)]
         found = self._table(function, arguments)
-        if found is None:
+        if isinstance(found, Node):
             if slot in self.inlining:
-                raise NotCompilableError(
+                raise NeedsValue(
+                    found,
                     f"it calls {function.__name__} with an argument that is not at a fixed offset "
-                    "from one of its own integer arguments"
+                    "from one of its own integer arguments",
                 )
             return self._fire(slot, arguments)
         table = found[0]
@@ -257,7 +270,13 @@ class _Tracer:
                 self.probing = False
         read = self.recorder.node("read", data=found)
         parts = (self.recorder.node("part", read, data=part) for part in range(table.width))
-        return assemble(table.shape, (Scalar(self.recorder, part) for part in parts), traced_array)
+
+        def array(items: list[Any]) -> Any:
+            made = traced_array(items)
+            made.holds = table
+            return made
+
+        return assemble(table.shape, (Scalar(self.recorder, part) for part in parts), array)
 
     def _hidden_param(self, param: Any) -> Any:
         raise NotCompilableError("it reads a Param in a way that cannot be traced")
@@ -271,13 +290,16 @@ class _Tracer:
         finally:
             self.inlining.pop()
 
-    def _path(self, table: Table) -> _Path | None:
+    def _path(self, table: Table) -> Path | None:
         self.recorder.start_path()
         self.called = False
         try:
             flat: list[Any] = []
             shape = flatten(self._fire(table.slot, self.stand_ins[table]), flat)
+            if any(value is None for value in flat):
+                return Path(self.recorder.events, failure=f"{table.name} returns None")
             values = tuple(node_of(self.recorder, value) for value in flat)
+            table.has_truths |= any(map(self.recorder.is_boolean, values))
         except _Unshaped:
             return None
         except NotCompilableError as error:
@@ -285,10 +307,8 @@ class _Tracer:
                 error.args = (f"in {table.name}, {error}",)
             raise
         except Exception as error:  # the cell fails; that matters only if it is needed
-            return _Path(
-                self.recorder.events, failure=f"{table.name} raised {error!r} while traced"
-            )
-        return _Path(self.recorder.events, shape, values, calls=self.called)
+            return Path(self.recorder.events, failure=f"{table.name} raised {error!r} while traced")
+        return Path(self.recorder.events, shape, values, calls=self.called)
 
     def _trace(self, table: Table) -> bool:
         """Trace all paths, and say whether none had to wait for the shape of another table."""
@@ -302,47 +322,24 @@ class _Tracer:
         results = [path for path in paths if path.shape is not None]
         leading = [path for path in results if path.calls] or results
         if leading and (table.shape is None or leading[0].calls):
-            if table.shape not in (None, leading[0].shape) and table.uneven:
+            widest = max(leading, key=lambda path: (path.shape != SCALAR, len(path.values)))
+            self.shapes_tried[table] += widest.shape != table.shape
+            if self.shapes_tried[table] > _MOST_SHAPES:
                 raise NotCompilableError(f"the values of {table.name} keep changing their shape")
-            table.shape, table.width = leading[0].shape, len(leading[0].values)
+            table.shape, table.width = widest.shape, len(widest.values)
         for path in results:
-            if path.shape != table.shape:
-                if path.calls:
-                    raise NotCompilableError(f"the values of {table.name} have several shapes")
+            if path.shape != table.shape and path.calls:
+                path.shape, path.failure = None, f"the values of {table.name} have several shapes"
+            elif path.shape != table.shape:
                 table.uneven = True
-                _fit(path, table)
+                fit(path, table)
         if len(paths) < len(found):
             table.tree = Block([], failure=next((p.failure for p in paths if p.failure), ""))
             return False
         if table.shape is None:
             raise NotCompilableError(paths[-1].failure)
-        table.tree = _tree(paths, 0)
+        table.tree = merged(paths, 0)
         return True
-
-
-def _fit(path: _Path, table: Table) -> None:
-    """Store a base case such as `0` or `[0, 0]` in a table of arrays."""
-    ours = dimensions(path.shape or table.shape)
-    if ours == ():
-        path.values *= table.width
-    elif ours is None or ours != dimensions(table.shape):
-        path.shape, path.failure = None, f"the values of {table.name} have several shapes"
-
-
-def _tree(paths: list[_Path], start: int) -> Block:
-    """Merge paths that agree up to `start`. They come with true branches first."""
-    first = paths[0]
-    for place in range(start, len(first.events)):
-        if isinstance(first.events[place], tuple):
-            condition = first.events[place][0]
-            if any(path.events[start:place] != first.events[start:place] for path in paths):
-                raise NotCompilableError("a body does not do the same thing each time it runs")
-            arms = [[p for p in paths if p.events[place][1] is side] for side in (True, False)]
-            return Block(
-                first.events[start:place], condition, tuple(_tree(a, place + 1) for a in arms)
-            )
-    values = None if first.shape is None else first.values
-    return Block(first.events[start:], values=values, failure=first.failure)
 
 
 def _is_nest(value: Any) -> bool:
