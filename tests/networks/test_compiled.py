@@ -80,3 +80,11 @@ def test_every_route_compiles(service):
     assert len(mixed.solve().marginal("a", up_to=3)) == 4
     assert mixed.derivative("throughput", "a", "o")[1] == 0
     assert closed_network([service], 3).by_population().queue_length[-1, 0] == 3
+
+
+@pytest.mark.parametrize("method", ["mva", "convolution"])
+def test_many_classes_need_no_room_for_negative_populations(method, monkeypatch):
+    """With them, the 2**9 populations would be 3**9."""
+    monkeypatch.setattr("rulequeue.compiler.plan.MOST_BYTES", 100_000)
+    solution = closed_network([[1, 1]] * 9, [1] * 9).solve(method)
+    assert solution.throughput.tolist() == [Fraction(1, 10)] * 9

@@ -102,7 +102,7 @@ class Convolution(RuleSet):
 
     @doubled.rule(n=COUNTS, when=lambda n: min(n) < 0)
     def _none_doubled_by_class(self, n: Counts) -> Vector:
-        return 0 * self.demands[0]
+        return np.zeros(self.demands.shape[1], self.demands.dtype)
 
 
 class StagedConvolution(RuleSet):

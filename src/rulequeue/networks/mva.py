@@ -105,7 +105,7 @@ class MultiClassMVA(RuleSet):
 
     @total.rule(when=lambda n: min(n) < 0)
     def _no_jobs(self, n: Counts) -> Vector:
-        return 0 * self.demands[0]
+        return np.zeros(self.demands.shape[1], self.demands.dtype)
 
     @r.rule(n=Except(COUNTS))
     @r.rule(n=COUNTS, when=lambda self, n: len(n) != len(self.demands) or min(n) < 0)
@@ -154,8 +154,8 @@ class LoadDependentMVA(RuleSet):
 
     @total.rule(when=lambda n: min(n) < 0)
     def _no_jobs(self, n: Counts) -> Vector:
-        return 0 * self.demands[0]
+        return np.zeros(self.demands.shape[1], self.demands.dtype)
 
     @p.rule(when=lambda n: min(n) < 0)
     def _impossible(self, n: Counts) -> Vector:
-        return 0 * self.rates
+        return np.zeros(self.rates.shape, object)
