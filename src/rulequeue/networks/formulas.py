@@ -9,9 +9,10 @@ import numpy as np
 from rulequeue.arithmetic import Array, Number, kind_of, read_count
 from rulequeue.display import Record, Tabular
 from rulequeue.errors import ModelError
+from rulequeue.networks.choice import numbers_for
 from rulequeue.networks.enumeration import state_space
 from rulequeue.networks.lookup import index_of, is_list
-from rulequeue.networks.numbers import Numbers, numbers_for
+from rulequeue.networks.numbers import Numbers
 from rulequeue.networks.rulesets import read_demands
 
 

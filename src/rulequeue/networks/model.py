@@ -10,9 +10,10 @@ import numpy as np
 from rulequeue.arithmetic import Array, Kind, Number, has_symbols, is_sympy
 from rulequeue.display import cell_text
 from rulequeue.errors import LimitError, ModelError
+from rulequeue.networks.choice import numbers_for
 from rulequeue.networks.closed import MOST_SECONDS, Closed
 from rulequeue.networks.layout import Layout
-from rulequeue.networks.numbers import Numbers, nonzero, numbers_for
+from rulequeue.networks.numbers import Numbers, nonzero
 from rulequeue.networks.sharing import Shared, share
 
 _SMALL = 500  # steps that cost less in Fraction than loading FLINT does

@@ -120,12 +120,3 @@ def _out_of_range() -> LimitError:
     return LimitError(
         "a number is outside the range of floats; change the unit of time, or solve with exact=True"
     )
-
-
-def numbers_for(kind: Kind, values: Any, large: bool = True) -> Numbers:
-    """The working numbers for a kind. `values` holds every symbol that will be lifted."""
-    if kind is Kind.SYMBOLIC:
-        from rulequeue.networks.polynomials import Formulas
-
-        return Formulas(values)
-    return Floats() if kind is Kind.FLOAT else Rationals() if large else Numbers()

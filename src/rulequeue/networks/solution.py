@@ -12,10 +12,11 @@ from rulequeue.errors import ModelError
 from rulequeue.networks import distributions
 from rulequeue.networks.analysis import EXACT_SOLVERS
 from rulequeue.networks.bounds import busiest
+from rulequeue.networks.choice import numbers_for
 from rulequeue.networks.layout import Layout
 from rulequeue.networks.lookup import Name, index_of
 from rulequeue.networks.model import Model, working_numbers
-from rulequeue.networks.numbers import Numbers, nonzero, numbers_for
+from rulequeue.networks.numbers import Numbers, nonzero
 
 _BY_STATION = (
     "visits",
