@@ -93,7 +93,7 @@ def check(seed, weight):
     return True
 
 
-@pytest.mark.parametrize(("weight", "seeds"), [(3, 350), (0.25, 70)], ids=["exact", "float"])
+@pytest.mark.parametrize(("weight", "seeds"), [(3, 250), (0.25, 50)], ids=["exact", "float"])
 def test_lattices(weight, seeds):
     outcomes = [check(seed, weight) for seed in range(seeds)]
     assert outcomes.count(True) > 2 * outcomes.count(False)

@@ -14,6 +14,7 @@ from rulequeue.compiler.recorder import Recorder
 from rulequeue.compiler.scalars import Scalar, TracedArray, apply, array_ufunc
 from rulequeue.errors import NotCompilableError
 
+_MATCHES_AS_SEQUENCE = 1 << 5  # Py_TPFLAGS_SEQUENCE
 _READING = frozenset(
     "sum prod mean min max dot cumsum cumprod copy reshape ravel flatten transpose T tolist astype "
     "diagonal trace flat all any index count argmin argmax clip std var nonzero".split()
@@ -191,9 +192,9 @@ class View(Readable):
 
 @Sequence.register
 class _ListView(View):
-    """A `match` statement takes lists and tuples as sequences, but not strings or arrays."""
+    """What a `match` statement takes as a sequence: no string, and arrays only in some NumPys."""
 
 
 def _view(recorder: Recorder, slot: int, start: Any, axes: Any) -> View:
-    kind = _ListView if issubclass(axes[0][0], list | tuple) else View
+    kind = _ListView if axes[0][0].__flags__ & _MATCHES_AS_SEQUENCE else View
     return kind(recorder, slot, start, axes)
