@@ -262,3 +262,17 @@ def test_threads_share_a_compiled_function():
     sizes = range(1000, 40_000, 1000)
     with ThreadPoolExecutor(4) as pool:
         assert list(pool.map(fast, sizes)) == [n / 2 for n in sizes]
+
+
+def test_constant_faces_of_a_lattice_are_not_stored():
+    share = np.array([0.5])
+
+    @rule
+    def paths(n):
+        if min(n) < 0:
+            return 0 * share
+        before = sum(paths([m - (i == c) for i, m in enumerate(n)]) for c in range(len(n)))
+        return share * before + (sum(n) == 0)
+
+    # With its faces, this lattice has 3**19 cells and passes the limit of memory.
+    assert compiled(paths, strict=True)([1] * 19) == pytest.approx(math.factorial(19) / 2**19)

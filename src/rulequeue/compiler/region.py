@@ -72,10 +72,7 @@ class Region:
         """The value of every cell in the box, if that is provably one constant."""
         found = set()
         for block, _ in self.visit(table.tree, box):
-            safe = all(
-                step.op in _CANNOT_FAIL and all(operand.integral for operand in step.operands)
-                for step in block.steps
-            )
+            safe = all(map(_cannot_fail, block.steps))
             if not safe or block.failure or not all(value.fixed for value in block.values or ()):
                 return None
             if block.values is not None:
@@ -112,6 +109,13 @@ class Region:
             nearby = {-stride, 1 - stride, -1, 0, 1, stride - 1, stride}
             stops.append(sorted({edge + step for edge in edges for step in nearby}))
         return stops
+
+
+def _cannot_fail(step: Node) -> bool:
+    zeros = [x for x in step.operands if x.op == "const" and x.integral and x.data == 0]
+    if step.op == "mul" and zeros and step.fixed:  # as in `0 * demands`
+        return True
+    return step.op in _CANNOT_FAIL and all(operand.integral for operand in step.operands)
 
 
 def hull(boxes: list[Box]) -> Box:
