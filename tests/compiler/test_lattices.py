@@ -30,7 +30,7 @@ class Unbounded(Exception):
 def lattice(seed, weight):
     """Up to three functions that read each other, as rules and as plain cached functions."""
     chance = random.Random(seed)
-    rank, count = chance.randint(1, 4), chance.randint(1, 3)
+    rank, count = chance.choice([1, 2, 3, 4, 6]), chance.randint(1, 3)
     signs = [chance.choice([1, 1, -1]) for _ in range(rank)]
     moves = chance.choice([[-1, 0, 0], [-1, -1, 0, 1], [-2, -1, 0, 0, 1]])
     boundary = chance.choice(BOUNDARIES)
@@ -67,7 +67,7 @@ def lattice(seed, weight):
         plain.append(bounded(body(plain, reads, base)))
     axes = []
     for sign in signs:
-        top = chance.randint(0, 6)
+        top = chance.randint(0, 6 if rank < 6 else 2)
         axis = range(sign * top, sign * chance.randint(-2, top - 1), -sign * chance.randint(1, 2))
         axes.append(axis[:: chance.choice([1, -1])])
     return rules, plain, axes

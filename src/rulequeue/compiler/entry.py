@@ -115,7 +115,7 @@ def tabulate(
         return np.empty(target.shape)
     try:
         bound = Target(function, _completed(target))
-        return running.table_of(bound, running.run([bound], eager=True))  # type: ignore[no-any-return]
+        return running.table_of(bound, running.run([bound], eager=False))  # type: ignore[no-any-return]
     except NotCompilableError as error:
         _on_record(function, error, strict)
     try:

@@ -18,6 +18,7 @@ from rulequeue.compiler.schedule import Schedule, Vector
 LARGEST_INDEX = 2**40
 
 _MOST_CARRIED = 4
+_MOST_NESTED = 5  # loops; LLVM's time grows steeply with the depth of a nest
 
 
 def word_starts(types: list[Type]) -> list[int]:
@@ -85,7 +86,28 @@ class MachineCode(Assembler):
                 self._carry(table, self.select(self.emit("icmp sgt i64 %start, 0"), "i64", cell, 0))
         with self._loop(0, "%start", "%stop"):
             left = self.emit(f"sub i64 {self.emit('sub i64 %extent0, 1')}, %p0")
-            self._inner(1, [self._cone(loop, left) for loop in range(1, self._last + 1)])
+            ranges = [self._cone(loop, left) for loop in range(1, self._last + 1)]
+            if self._last < _MOST_NESTED:
+                self._inner(1, ranges)
+            else:
+                with self._fused(ranges[:-2]):
+                    self._inner(self._last - 1, ranges)
+
+    @contextmanager
+    def _fused(self, ranges: list[tuple[str, str]]) -> Iterator[None]:
+        """Loops 1, 2, ... as the digits of one counter."""
+        lengths, count = [], "1"
+        for start, stop in ranges:
+            lengths.append(self._clamped(self.emit(f"sub i64 {stop}, {start}"), stop))
+            count = self.emit(f"mul i64 {count}, {lengths[-1]}")
+        counter = self._last + 1
+        with self._loop(counter, "0", count):
+            rest = f"%p{counter}"
+            for loop in range(len(ranges), 0, -1):
+                digit = self.emit(f"urem i64 {rest}, {lengths[loop - 1]}")
+                rest = self.emit(f"udiv i64 {rest}, {lengths[loop - 1]}")
+                self.lines.append(f"%p{loop} = add i64 {ranges[loop - 1][0]}, {digit}")
+            yield
 
     def _inner(self, loop: int, ranges: list[tuple[str, str]]) -> None:
         if loop >= self._last:
