@@ -1,6 +1,7 @@
 """Routing, service times and speeds given by rules: a processor with three disks."""
 
 from fractions import Fraction
+from importlib.util import find_spec
 
 from rulequeue import ANY, Delay, Network, OneOf, Queue, RuleFunction, rule
 
@@ -40,4 +41,5 @@ network = Network(
 for job_class, visits in zip(network.classes, network.visits, strict=True):
     print(f"visits of a {job_class}:", *visits)
 print(network.solve(exact=False))
-network.plot_routing().figure.savefig("routing_rules.png")
+if find_spec("matplotlib"):  # it comes with the plot extra
+    network.plot_routing().figure.savefig("routing_rules.png")

@@ -1,4 +1,5 @@
 import runpy
+import sys
 from fractions import Fraction
 from pathlib import Path
 
@@ -39,6 +40,13 @@ def test_routing_rules(run):
     output, _ = run("routing_rules.py")
     assert "visits of a query: 1 10 3 3 3\nvisits of a report: 1 10 9 0 0\n" in output
     assert Path("routing_rules.png").stat().st_size
+
+
+def test_routing_rules_without_the_plot_extra(run, monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    output, _ = run("routing_rules.py")
+    assert "Solved by convolution" in output
+    assert not Path("routing_rules.png").exists()
 
 
 def test_new_station(run):

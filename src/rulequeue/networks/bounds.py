@@ -59,7 +59,7 @@ class Envelope:
                 continue
             # A job that finds j others stays (j + 1)/rate(j + 1) per unit of demand.
             rates = numbers.export(model.rates(k, model.most_jobs[k])).tolist()
-            stays = [ratio(demand * (j + 1), rate) for j, rate in enumerate(rates)]
+            stays = [demand * ratio(j + 1, rate) for j, rate in enumerate(rates)]
             last = ratio(demand, rates[-1])
             best.append(_least(stays))
             alone.append(stays[0])
@@ -77,8 +77,9 @@ class Envelope:
         shortest, longest = self.best, self.alone + others * self.total_slope
         if balanced and self.simple and self.queues:
             demand = self.alone
-            shortest = demand + ratio(others * demand * demand, self.queues * (demand + away))
-            longest = demand + ratio(others * self.slope * jobs * demand, jobs * demand + away)
+            # Times are divided before they are multiplied, to stay within the range of floats.
+            shortest = demand + demand * ratio(others * demand, self.queues * (demand + away))
+            longest = demand + others * self.slope * ratio(demand, demand + ratio(away, jobs))
         elif balanced:
             longest = self.alone + others * self.slope
         shortest = _greatest([shortest, jobs * self.peak - away])
@@ -98,10 +99,13 @@ def bounds(model: Model, method: str) -> Bounds:
                 "not switch; use solve(), with method='schweitzer' if the network is large"
             )
     rows: list[list[Number]] = [[0] * len(_LIMITS) for _ in layout.classes]
+    all_jobs = sum(model.population)
+    model.numbers.lift([all_jobs])  # refuses a count past the range of floats
     for c, jobs in zip(model.active, model.population, strict=True):
-        rows[c] = Envelope(model, c).limits(jobs, sum(model.population), method == "balanced")
+        rows[c] = Envelope(model, c).limits(jobs, all_jobs, method == "balanced")
     table = number_array(rows, kind)
-    columns = (layout.shaped(column) for column in tidy(table).T)
+    table = model.numbers.export(table) if kind is Kind.FLOAT else tidy(table)
+    columns = (layout.shaped(column) for column in table.T)
     return Bounds(layout.classes, method, *columns, _named=layout.named)
 
 

@@ -53,7 +53,7 @@ def _fixed_rate(closed: Closed) -> Means:
     if len(closed.population) == 1:
         points = [n for (n,) in points]
     calls = [(rules.constant, (m,)) for m in points]
-    values = evaluate([*calls, *((rules.doubled, (m,)) for m in points[:-1])])
+    values = evaluate([*calls, *((rules._doubled, (m,)) for m in points[:-1])])
     g, doubled = np.array(values[: len(calls)], dtype=object), np.array(values[len(calls) :])
     throughput = scaled.units * numbers.quotients(g[:-1], g[-1:])
     return Means(throughput, numbers.quotients(doubled, g[:-1, None]))
@@ -111,10 +111,8 @@ def split(alone: Closed, rest: Closed) -> Array:
     )
     check_table(whole, 2)
     here, there = _constants(alone), _constants(rest)
-    weights = here * np.flip(there)
-    totals = np.zeros(sum(alone.population) + 1, dtype=object)
-    np.add.at(totals, np.indices(weights.shape).sum(axis=0).ravel(), weights.ravel())
-    return alone.numbers.quotients(totals, totals.sum(keepdims=True))
+    jobs = np.indices(here.shape).sum(axis=0)
+    return alone.numbers.distribution(jobs.ravel(), here.ravel(), np.flip(there).ravel())
 
 
 def _constants(closed: Closed) -> Array:

@@ -21,7 +21,7 @@ _MOST_UNROLLED = 40  # demands in one rule body
 
 
 class ServerConvolution(Convolution):
-    """Stage k is one term of one polynomial. Values are the constant, then `doubled` by station."""
+    """Stage k is one term of one polynomial. Values are the constant, then `_doubled` for each."""
 
     first: Array
     enters: Array
@@ -52,7 +52,7 @@ class ServerConvolution(Convolution):
 
     @product.rule(k=0)
     def _fast_servers(self, n: Counts, k: int) -> Vector:
-        return np.array([self.constant(n), *self.doubled(n)])
+        return np.array([self.constant(n), *self._doubled(n)])
 
     def is_idle(self, n: Counts, k: int) -> bool:
         return any(a < b for a, b in zip(n, self.corner, strict=True)) or sum(n) < self.fewest[k]

@@ -169,9 +169,11 @@ def _check_row(graph: Graph, node: Node, whole: bool) -> bool:
     row = graph.rows.get(node, {})
     total = row_sum(row.values())
     if has_symbols(total):
-        return True
-    if total > 1 + _tolerance(row) or (whole and leaks(row)):
-        shown = float(total) if _tolerance(row) else total
+        broken = (total - 1).is_positive or (whole and (total - 1).is_negative)
+    else:
+        broken = total > 1 + _tolerance(row) or (whole and leaks(row))
+    if broken:
+        shown = float(total) if _tolerance(row) and not has_symbols(total) else total
         raise ModelError(
             f"the routing probabilities from {graph.text(node)} sum to {shown}; "
             f"they must sum to {'1' if whole else 'at most 1'}"

@@ -10,6 +10,7 @@ import numpy as np
 
 from rulequeue.arithmetic import Array, Number
 from rulequeue.engine import Except, OneOf, rule
+from rulequeue.errors import ModelError
 from rulequeue.networks.rulesets import (
     COUNTS,
     Counts,
@@ -81,26 +82,31 @@ class Convolution(RuleSet):
     def _misfit(self, n: Any, k: int) -> Number:
         raise bad_population(n, self.demands)
 
+    @g.rule(n=int, when=lambda self, k: not 0 <= k <= self.demands.shape[-1])
+    @g.rule(n=COUNTS, when=lambda self, k: not 0 <= k <= self.demands.shape[-1])
+    def _no_such_station(self, n: Any, k: int) -> Number:
+        raise ModelError(f"k is {k}; it counts stations, from 0 to {self.demands.shape[-1]}")
+
     @rule
     def constant(self, n: int | Counts) -> Number:
         """The normalising constant of the whole network."""
         return self.g(n, self.demands.shape[-1])
 
     @rule(n=int)
-    def doubled(self, n: int) -> Vector:
+    def _doubled(self, n: int) -> Vector:
         """For each station, the constant with a copy of it added: `constant` · (1 + q)."""
-        return self.demands * self.doubled(n - 1) + self.constant(n)
+        return self.demands * self._doubled(n - 1) + self.constant(n)
 
-    @doubled.rule(n=int, when=lambda n: n < 0)
+    @_doubled.rule(n=int, when=lambda n: n < 0)
     def _none_doubled(self, n: int) -> Vector:
         return 0 * self.demands
 
-    @doubled.rule(n=COUNTS)
+    @_doubled.rule(n=COUNTS)
     def _doubled_by_class(self, n: Counts) -> Vector:
-        before = np.array([self.doubled(m) for m in one_fewer(n)])
+        before = np.array([self._doubled(m) for m in one_fewer(n)])
         return (self.demands * before).sum(axis=0) + self.constant(n)
 
-    @doubled.rule(n=COUNTS, when=lambda n: min(n) < 0)
+    @_doubled.rule(n=COUNTS, when=lambda n: min(n) < 0)
     def _none_doubled_by_class(self, n: Counts) -> Vector:
         return np.zeros(self.demands.shape[1], self.demands.dtype)
 

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from operator import attrgetter
 from typing import Any
 
 import numpy as np
 
 from rulequeue.arithmetic import Array, Kind, Number
+from rulequeue.networks.model import Model
 from rulequeue.networks.numbers import Numbers, each
 
 
@@ -74,10 +76,6 @@ class Duals(Numbers):
         lifted = self._base.lift(values)
         return each(Dual, lifted, self._base.full(lifted.shape, 0))
 
-    def varying(self, constant: Dual) -> Dual:
-        """The number that derivatives are taken with respect to."""
-        return Dual(constant.value, constant.slope + 1)
-
     def export(self, array: Array) -> Array:
         return self._base.export(self._part(array, "slope"))
 
@@ -104,3 +102,20 @@ class Duals(Numbers):
 
     def _part(self, array: Array, name: str) -> Array:
         return each(attrgetter(name), array + self.full(array.shape, 0)).astype(self._base.dtype)
+
+
+def derivative(model: Model, c: int, k: int, measure: Callable[[Model], Array]) -> Array:
+    """The derivative of a measure with respect to the demand of class c at station k."""
+    base = model.numbers
+    step: Number = 1
+    if base.kind is Kind.FLOAT:
+        # Per unit of time, the slope of a throughput is about its square, which can leave the
+        # range of floats. Per length of a passage, each slope is of the size of its value.
+        chain = model.chain_of[c]
+        step = float(max(*model.chain_demands[chain], model.layout.think[chain])) or 1
+    model = Model.of(model.layout, Duals(base))
+    demands = model.demands.copy()
+    demands[c, k] = Dual(demands[c, k].value, demands[c, k].slope + step)
+    with np.errstate(all="ignore"):
+        slopes = model.numbers.export(measure(replace(model, demands=demands)))
+        return slopes if step == 1 else base.export(slopes / step)

@@ -54,11 +54,10 @@ def solve(closed: Closed) -> Means:
     closed.check_size(1, 1, reducing=True)
     g, jobs, levels = _sums(closed, n)
     fewer = [_sums(closed, m) for m in one_fewer(n)]
-    throughput = numbers.quotients(np.concatenate([sums[0] for sums in fewer]), g)
-    visited = nonzero(closed.demands)
-    stretch = (
-        numbers.quotients(jobs, g) / np.where(visited, closed.demands, 1) / throughput[:, None]
-    )
+    before = np.concatenate([sums[0] for sums in fewer])
+    throughput = numbers.quotients(before, g)
+    demands = numbers.widen(np.where(nonzero(closed.demands), closed.demands, numbers.full(1, 1)))
+    stretch = numbers.quotients(jobs, demands * before[:, None])
     seen = {k: np.array([numbers.quotients(s[2][k], s[0]) for s in fewer]) for k in closed.rates}
     return Means(throughput, stretch, seen, {k: numbers.quotients(levels[k], g) for k in levels})
 

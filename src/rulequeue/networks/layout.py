@@ -18,7 +18,7 @@ from rulequeue.arithmetic import (
 from rulequeue.errors import ModelError
 from rulequeue.networks.chains import Chain, Graph, find_chains, read_references
 from rulequeue.networks.lookup import UNNAMED, Name, by_class, is_function
-from rulequeue.networks.routing import Node, Rows, expand, routes_of
+from rulequeue.networks.routing import Node, Rows, expand, routes_of, stated_routes, switched_to
 from rulequeue.networks.speeds import exact_ratio, read_speeds
 from rulequeue.networks.stations import Delay, Queue
 from rulequeue.networks.traffic import chain_visits
@@ -168,11 +168,19 @@ def _class_names(
         if not is_function(value):
             names += value if isinstance(value, dict) else range(len(value))
     served = [name for s in stations if isinstance(s.service, dict) for name in s.service]
-    if any(map(is_function, given)):
+    routes = stated_routes(routing)
+    if any(map(is_function, given)) or is_function(routing):
         names += served
-    elif isinstance(routing, dict):
-        ends = [end for route in routing for end in route if isinstance(end, tuple)]
-        names += [end[1] for end in ends if len(end) == 2 and end[1] in served]
+    else:
+        names += [name for route in routes for _, name in route if name in served]
+    leaving = {name for (_, name), _ in routes}
+    for name in switched_to(routes, names):
+        if name not in leaving:  # named only once, it may be a slip
+            raise ModelError(
+                f"in routing, there is no class {name!r}; if jobs do switch to it, give it "
+                "a route of its own, a service time, or a population or arrival rate of 0"
+            )
+        names.append(name)
     if not names:
         raise ModelError("the network has no classes; name them in population or arrivals")
     return tuple(dict.fromkeys(names)), True

@@ -1,5 +1,6 @@
 """Values that users give as a number, a dict, a list or a rule function."""
 
+import inspect
 import reprlib
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any, TypeAlias
@@ -48,7 +49,23 @@ def ask(function: Any, *arguments: Any) -> Any:
         base, instance = rules_of(function)
         if base.select(instance, base.complete(instance, arguments)) is None:
             return None
-    return function(*arguments)
+    try:
+        return function(*arguments)
+    except TypeError:
+        _check_call(function, arguments)
+        raise
+
+
+def _check_call(function: Any, arguments: tuple[Any, ...]) -> None:
+    try:
+        inspect.signature(function).bind(*arguments)
+    except TypeError:
+        raise ModelError(
+            f"{getattr(function, '__name__', function)} cannot be called with {arguments!r}; "
+            "routing takes (source, target), a speed the number of jobs, and all else the class"
+        ) from None
+    except ValueError:  # it has no signature to check
+        pass
 
 
 def frozen(value: Any, read: Reader, what: str) -> Any:

@@ -43,7 +43,8 @@ class Model:
     def of(cls, layout: Layout, numbers: Numbers) -> "Model":
         service = numbers.lift(layout.service)
         visits = numbers.lift(layout.visit_counts(numbers.kind) if layout.rows else layout.visits)
-        return cls(layout, numbers, service, visits, service * visits)
+        with np.errstate(over="ignore"):  # `export` refuses what is not finite
+            return cls(layout, numbers, service, visits, service * visits)
 
     @cached_property
     def chain_of(self) -> list[int]:

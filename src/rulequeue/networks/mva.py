@@ -103,9 +103,13 @@ class MultiClassMVA(RuleSet):
         """The mean number of jobs of all classes at each station."""
         return self.q(n).sum(axis=0)
 
-    @total.rule(when=lambda n: min(n) < 0)
+    @total.rule(n=COUNTS, when=lambda n: min(n) < 0)
     def _no_jobs(self, n: Counts) -> Vector:
         return np.zeros(self.demands.shape[1], self.demands.dtype)
+
+    @total.rule(n=Except(COUNTS))
+    def _misfit_total(self, n: Any) -> Vector:
+        raise bad_population(n, self.demands)
 
     @r.rule(n=Except(COUNTS))
     @r.rule(n=COUNTS, when=lambda self, n: len(n) != len(self.demands) or min(n) < 0)

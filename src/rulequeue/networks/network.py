@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Any
 
@@ -18,11 +18,10 @@ from rulequeue.arithmetic import (
 )
 from rulequeue.display import cell_text
 from rulequeue.errors import ModelError
-from rulequeue.networks import analysis, approximate
+from rulequeue.networks import analysis, approximate, dual
 from rulequeue.networks.bounds import Bounds, bottlenecks, bounds
 from rulequeue.networks.chains import routes_taken
 from rulequeue.networks.curve import PopulationCurve
-from rulequeue.networks.dual import Duals
 from rulequeue.networks.layout import Layout, read_layout, station_names
 from rulequeue.networks.lookup import Name, frozen, index_of, is_function, is_list
 from rulequeue.networks.model import Model, working_numbers
@@ -197,13 +196,10 @@ class Network:
             raise ModelError("the network has several classes; say whose demand with job_class=")
         c = 0 if job_class is None else index_of(job_class, layout.classes, "class")
         k = index_of(station, layout.stations, "station")
-        numbers = Duals(working_numbers(layout, layout.kind(exact)))
-        model = Model.of(layout, numbers)
-        demands = model.demands.copy()
-        demands[c, k] = numbers.varying(demands[c, k])
-        with np.errstate(all="ignore"):
-            measures, _ = analysis.exactly(replace(model, demands=demands), "auto")
-        return layout.shaped(numbers.export(getattr(measures, measure)))
+        slopes = dual.derivative(
+            self._model(exact), c, k, lambda m: getattr(analysis.exactly(m, "auto")[0], measure)
+        )
+        return layout.shaped(slopes)
 
     def plot_routing(self, ax: Any = None) -> Any:
         """The routing as a diagram. Returns the Matplotlib axes."""

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Sequence
 from fractions import Fraction
-from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -48,6 +47,12 @@ class Numbers:
     def quotients(self, numerators: Array, denominators: Array) -> Array:
         """The ratios of widened or integral numbers, as working numbers."""
         return each(lambda a, b: Fraction(a) / b, numerators, denominators)
+
+    def distribution(self, outcomes: Array, left: Array, right: Array) -> Array:
+        """The chance of outcome 0, 1, ..., where each entry has the widened weight left · right."""
+        totals = np.zeros(outcomes.max() + 1, dtype=object)
+        np.add.at(totals, outcomes, left * right)
+        return self.quotients(totals, totals.sum(keepdims=True))
 
     def full(self, shape: int | tuple[int, ...], value: int) -> Array:
         return np.full(shape, self.lift([value])[0], dtype=self.dtype)
@@ -99,8 +104,15 @@ class Floats(Numbers):
 
     def quotients(self, numerators: Array, denominators: Array) -> Array:
         (a, high), (b, low) = _parts(numerators), _parts(denominators)
-        quotients: Array = np.ldexp(a / b, np.clip(high - low, -5000, 5000).astype(np.intc))
-        return quotients
+        return _scaled(a / b, high - low)
+
+    def distribution(self, outcomes: Array, left: Array, right: Array) -> Array:
+        (a, first), (b, second) = _parts(left), _parts(right)
+        mantissas, exponents = a * b, first + second
+        weights = _scaled(mantissas, exponents - exponents[mantissas != 0].max())
+        totals = np.bincount(outcomes, weights)
+        chances: Array = totals / totals.sum()
+        return chances
 
     def words(self, rows: Sequence[Array], population: Sequence[int]) -> float:
         return 1
@@ -111,9 +123,16 @@ class Floats(Numbers):
 
 
 def _parts(array: Array) -> tuple[Array, Array]:
-    wide = each(lambda value: value if type(value) is WideFloat else WideFloat(value), array)
-    mantissas, exponents = (each(attrgetter(part), wide) for part in ("mantissa", "exponent"))
-    return mantissas.astype(float), exponents.astype(np.int64)
+    wide = [x if type(x) is WideFloat else WideFloat(x) for x in array.ravel().tolist()]
+    mantissas = np.array([x.mantissa for x in wide], dtype=float)
+    exponents = np.array([x.exponent for x in wide], dtype=np.int64)
+    return mantissas.reshape(array.shape), exponents.reshape(array.shape)
+
+
+def _scaled(mantissas: Array, exponents: Array) -> Array:
+    with np.errstate(under="ignore"):
+        values: Array = np.ldexp(mantissas, np.clip(exponents, -5000, 5000).astype(np.intc))
+    return values
 
 
 def _out_of_range() -> LimitError:

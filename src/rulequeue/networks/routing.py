@@ -1,16 +1,21 @@
 """Routing, from a dict or a rule function to probabilities between (station, class) nodes."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from itertools import product
 from typing import Any, TypeAlias
 
 from rulequeue.arithmetic import Number, read_nonnegative
+from rulequeue.engine import ANY, Named, OneOf, RuleFunction
+from rulequeue.engine.patterns import ListOf, Literal, Pattern
 from rulequeue.errors import ModelError
 from rulequeue.networks.lookup import Name, ask, index_of, is_list
 from rulequeue.networks.stations import OUTSIDE
 
 Node: TypeAlias = tuple[int, int]
 """A class and a station, by position. The station `OUT` is the outside."""
+
+End: TypeAlias = tuple[Any, Any]
+"""A station and a class, by name. The class is None where a route names none."""
 
 Rows: TypeAlias = dict[Node, dict[Node, Number]]
 Routes: TypeAlias = dict[tuple[Any, Any], Number]
@@ -50,6 +55,10 @@ def routes_of(
     function: Any, stations: Sequence[Name], classes: Sequence[Name] | None, is_open: bool
 ) -> Routes:
     """The dict that a routing function stands for. `classes` is None if none is named."""
+    if is_open:  # a route to a misspelt station would pass for a way out
+        for station, _ in (end for route in stated_routes(function) for end in route):
+            if station is not ANY and station is not OUTSIDE:
+                index_of(station, stations, "station", "in routing, ")
     outside = [OUTSIDE] * is_open
     names = [*stations, *outside]
     if classes is None:
@@ -71,6 +80,47 @@ def routes_of(
     if errors and not routes:
         raise errors[len(errors) > 1]
     return read_routes(routes)
+
+
+def stated_routes(routing: Any) -> list[tuple[End, End]]:
+    """The routes that the keys of a dict or the patterns of a rule function spell out."""
+    if isinstance(routing, dict):
+        return [(_end(source), _end(target)) for source, target in routing]
+    rules = routing.rules if isinstance(routing, RuleFunction) else []
+    return [
+        (_end(source), _end(target))
+        for rule in rules
+        if len(rule.patterns) == 2
+        for source, target in product(*map(_literals, rule.patterns))
+    ]
+
+
+def switched_to(routes: list[tuple[End, End]], classes: Sequence[Name]) -> list[Name]:
+    """The other classes that jobs of these classes can become."""
+    known = dict.fromkeys([None, ANY, *classes])
+    count = len(known)
+    while fresh := [
+        next_class
+        for (station, job_class), (_, next_class) in routes
+        if station is not OUTSIDE and job_class in known and next_class not in known
+    ]:
+        known |= dict.fromkeys(fresh)
+    return list(known)[count:]
+
+
+def _end(end: Any) -> End:
+    return end if isinstance(end, tuple) and len(end) == 2 else (end, None)
+
+
+def _literals(pattern: Pattern) -> list[Any]:
+    """What a pattern matches, with `ANY` for each part that it does not list."""
+    if isinstance(pattern, Literal):
+        return [pattern.value if isinstance(pattern.value, Hashable) else ANY]
+    if isinstance(pattern, OneOf | Named):
+        return [value for part in pattern.parts for value in _literals(part)]
+    if isinstance(pattern, ListOf) and len(pattern.parts) == 2:
+        return list(product(*map(_literals, pattern.parts)))
+    return [ANY]
 
 
 class _Misspelled(Exception):
@@ -124,7 +174,7 @@ def expand(
     """
 
     def locate(end: Any) -> tuple[int | None, int]:
-        station, job_class = end if isinstance(end, tuple) and len(end) == 2 else (end, None)
+        station, job_class = _end(end)
         k = OUT if station is OUTSIDE else index_of(station, stations, "station", "in routing, ")
         c = None if job_class is None else index_of(job_class, classes, "class", "in routing, ")
         return c, k
@@ -138,8 +188,7 @@ def expand(
             raise ModelError("routing leads from OUTSIDE to OUTSIDE; a job must visit a station")
         owner = next_c if k == OUT and c is None else c
         for job_class in range(len(classes)) if owner is None else [owner]:
-            stays = next_c is None or next_k == OUT
-            target = (job_class if stays or next_c is None else next_c, next_k)
+            target = (job_class if next_c is None or next_k == OUT else next_c, next_k)
             rows.setdefault((job_class, k), {})[target] = probability
         if owner is not None and probability != 0:
             named.add((owner, k))

@@ -69,6 +69,8 @@ def read_demands(demands: Any) -> tuple[list[list[Any]], bool]:
     """Checked demands as [class][station], and whether they came with a class axis."""
     if hasattr(demands, "tolist"):
         demands = demands.tolist()
+    elif hasattr(demands, "to_numpy"):
+        demands = demands.to_numpy(dtype=object).tolist()
     if not is_list(demands) or not len(demands):
         raise ModelError(f"demands is {demands!r}; it must be [station] or [class][station]")
     nested = is_list(demands[0])

@@ -28,6 +28,11 @@ def read_speeds(
             factors,
             list(station.speed) if isinstance(station.speed, tuple) else [],
         )
+    if any(isinstance(key, int) and key not in classes for key in station.speed):
+        raise ModelError(
+            f"{what} has the keys {list(station.speed)}, but a dict is by class; "
+            "give the speeds with 1, 2, ... jobs as a list"
+        )
     given = by_class(station.speed, classes, lambda speed, _: speed, what)
     lists = {c: _listed(s or (1,), most_jobs, what) for c, s in enumerate(given) if visiting[c]}
     first, common = next(iter(lists.items()), (0, (1,)))

@@ -1,5 +1,6 @@
 """The stations of a network, as users write them."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import Enum
@@ -41,6 +42,8 @@ class Queue:
 
     def __post_init__(self) -> None:
         _check(self)
+        if isinstance(self.servers, float) and self.servers == math.inf:
+            raise ModelError(f"station {self.name!r} has a server for every job; make it a Delay")
         servers = read_count(self.servers, f"the number of servers of station {self.name!r}", 1)
         object.__setattr__(self, "servers", servers)
         if self.speed is None:
