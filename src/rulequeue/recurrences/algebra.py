@@ -8,7 +8,7 @@ from functools import lru_cache
 from typing import Any
 
 import sympy
-from flint import fmpq_poly, fmpz_mpoly_ctx
+from flint import fmpq_mpoly, fmpq_mpoly_ctx, fmpq_poly, fmpz_mpoly_ctx
 from sympy.core.function import AppliedUndef
 
 from rulequeue.errors import LimitError
@@ -182,7 +182,11 @@ def factors(expression: Expr) -> tuple[Expr, list[tuple[Expr, int]]]:
     if expression.is_Rational:
         return expression, []
     quotient = _Quotient(expression)
-    (top, above), (bottom, below) = quotient.top.factor(), quotient.bottom.factor()
+    # Over the integers, python-flint 0.9 overflows as it sorts factors with long coefficients.
+    ring = fmpq_mpoly_ctx.from_context(quotient.top.context())
+    (top, above), (bottom, below) = (
+        fmpq_mpoly(side, ring).factor() for side in (quotient.top, quotient.bottom)
+    )
     found = [(quotient.expression(factor), int(power)) for factor, power in above]
     found += [(quotient.expression(factor), -int(power)) for factor, power in below]
     return sympy.Rational(int(top), int(bottom)), found

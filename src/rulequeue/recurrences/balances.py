@@ -10,7 +10,7 @@ from rulequeue.engine import RuleFunction
 from rulequeue.engine.function import is_bare
 from rulequeue.errors import ModelError
 from rulequeue.recurrences.algebra import N, compact
-from rulequeue.recurrences.deadline import TIME_LIMIT, deadline
+from rulequeue.recurrences.deadline import TIME_LIMIT, within
 from rulequeue.recurrences.equations import prepared
 from rulequeue.recurrences.floats import with_floats
 from rulequeue.recurrences.numeric import Expr
@@ -44,7 +44,7 @@ class Balance:
             for key, value in (initial or {}).items()
         }
         source: RuleFunction[Callable[[int], Any]] = RuleFunction(f"equations of {name}")
-        source.rule(lambda *others: _source(terms, others))
+        source.rule(lambda *others: within(TIME_LIMIT, lambda: _source(terms, others)))
         terms.rule(int)(lambda index, *others: source(*others)(index))
 
     def __call__(self, index: Any, /, *others: Any) -> Any:
@@ -101,7 +101,13 @@ def balance(pattern: type, /) -> Callable[[Callable[..., Any]], Balance]: ...  #
 @overload
 def balance(body: Callable[..., Any], /) -> Balance: ...
 @overload
-def balance(*patterns: Any, **options: Any) -> Callable[[Callable[..., Any]], Balance]: ...
+def balance(
+    *patterns: Any,
+    when: Any = None,
+    normalize: bool = False,
+    initial: Mapping[Any, Any] | None = None,
+    **named: Any,
+) -> Callable[[Callable[..., Any]], Balance]: ...
 def balance(
     *patterns: Any,
     when: Any = None,
@@ -136,16 +142,15 @@ def balance(
 
 def _source(terms: Implicit, others: tuple[Any, ...]) -> Callable[[int], Any]:
     """The function that gives each term. It is remembered until a rule or a `Param` changes."""
-    with deadline(TIME_LIMIT):
-        root = Unfolding().sequence(terms, (N, *others), 0)
-        reading = prepared(problem_of(root, False), N)
-        problem, system = reading.problem, system_of(reading.problem)
-        if system.order.values:
-            formula = solution_of(reading, True, TIME_LIMIT)[root.head(N)]
-        elif problem.counted:
-            runs = generic_case(problem).answer.runs[root.head]
-        else:
-            stepper = Stepper(system)
+    root = Unfolding().sequence(terms, (N, *others), 0)
+    reading = prepared(problem_of(root, False), N)
+    problem, system = reading.problem, system_of(reading.problem)
+    if system.order.values:
+        formula = solution_of(reading, True, TIME_LIMIT)[root.head(N)]
+    elif problem.counted:
+        runs = generic_case(problem).answer.runs[root.head]
+    else:
+        stepper = Stepper(system)
 
     def term(index: int) -> Any:
         wanted = root.head(index)

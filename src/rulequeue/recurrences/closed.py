@@ -12,7 +12,7 @@ from rulequeue.engine.keys import Arguments
 from rulequeue.errors import ModelError, NoClosedFormError, NoRuleError, RunawayRecursionError
 from rulequeue.recurrences.algebra import N
 from rulequeue.recurrences.balances import Balance
-from rulequeue.recurrences.deadline import TIME_LIMIT, deadline
+from rulequeue.recurrences.deadline import TIME_LIMIT, within
 from rulequeue.recurrences.equations import Reading, prepared
 from rulequeue.recurrences.numeric import Expr, UndefinedError, evaluate, sample
 from rulequeue.recurrences.solution import Solution, rsolve, solution_of
@@ -86,8 +86,7 @@ def solve_rules(
         with released():
             return next(iter(solved(sequence, N, True, False).values()))
 
-    index = arguments[places[0]]
-    with deadline(time_limit), released():
+    def solve() -> Solution:
         root = _root(Unfolding(), function, arguments, places[0])
         try:
             return solved(root, index, exact, normalize)
@@ -98,6 +97,10 @@ def solve_rules(
         return solved(
             _root(Unfolding(helper), function, arguments, places[0]), index, exact, normalize
         )
+
+    index = arguments[places[0]]
+    with released():
+        return within(time_limit, solve)
 
 
 def _root(
@@ -174,7 +177,14 @@ def _indices(case: Case, root: Sequence) -> list[int]:
     return sorted(int(index) for index in found if index <= farthest)
 
 
-def generating_function(recurrence: Any, *arguments: Any, **options: Any) -> Any:
+def generating_function(
+    recurrence: Any,
+    *arguments: Any,
+    index: Any = None,
+    normalize: bool = False,
+    exact: bool | None = None,
+    time_limit: float | None = TIME_LIMIT,
+) -> Any:
     """Σ f(n) zⁿ. It takes the arguments of `closed_form` or of `rsolve`, and then z.
 
     For a function of the index alone, `generating_function(f, z)` will do. For equations, it gives
@@ -190,8 +200,9 @@ def generating_function(recurrence: Any, *arguments: Any, **options: Any) -> Any
     if not arguments:
         raise ModelError("generating_function needs its variable z as the last argument")
     *given, z = arguments
+    options: dict[str, Any] = {"normalize": normalize, "exact": exact, "time_limit": time_limit}
     if isinstance(recurrence, RuleFunction | Balance) or len(given) != 2:
-        solution = solve_rules(recurrence, *(given or [sympy.Dummy("n")]), **options)
+        solution = solve_rules(recurrence, *(given or [sympy.Dummy("n")]), index=index, **options)
         return solution.generating_function(z, next(iter(solution)))
     solution = rsolve(recurrence, *given, **options)
     return {unknown: solution.generating_function(z, unknown) for unknown in solution}

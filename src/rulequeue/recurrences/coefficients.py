@@ -7,7 +7,7 @@ import sympy
 from rulequeue.arithmetic import to_sympy
 from rulequeue.errors import LimitError, ModelError, NoClosedFormError
 from rulequeue.recurrences.algebra import N, Z, compact, is_rational_in, lowest
-from rulequeue.recurrences.deadline import TIME_LIMIT, deadline
+from rulequeue.recurrences.deadline import TIME_LIMIT, within
 from rulequeue.recurrences.floats import exact_values, with_floats
 from rulequeue.recurrences.inversion import Series
 from rulequeue.recurrences.numeric import Expr, evaluate, sample
@@ -37,17 +37,19 @@ def coefficient(expression: Any, z: Any, n: Any, *, time_limit: float | None = T
         raise NoClosedFormError(
             f"{expression} is not a rational function of {z}; sympy.series gives its first terms"
         )
-    with deadline(time_limit):
+
+    def extract() -> Expr:
         try:
             series = Series(function)
         except ZeroDivisionError:
             raise ModelError(f"{expression} divides by zero") from None
         if not power.is_Integer:
-            answer = _general_term(series)
-        elif power > FARTHEST:
+            return _general_term(series)
+        if power > FARTHEST:
             raise LimitError(f"the power n is {n}, and the limit is {FARTHEST}; use a symbol")
-        else:
-            answer = compact(series.term(int(power)))
+        return compact(series.term(int(power)))
+
+    answer = within(time_limit, extract)
     return (with_floats(answer) if floats else answer).xreplace({N: power})
 
 

@@ -1,50 +1,99 @@
-"""A limit on the time that symbolic work may take."""
+"""A limit on the time that symbolic work may take.
+
+SymPy has no points at which to give up, so a second thread raises an exception in the working one.
+"""
 
 import ctypes
 import math
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypeVar
+
+import flint
+import mpmath
 
 from rulequeue.arithmetic import read_positive
 from rulequeue.errors import LimitError
 
 TIME_LIMIT = 30
 
+_AGAIN = 0.5  # seconds; Python drops an exception that lands in a finalizer
 
-class _Expired(BaseException):
-    """Not an `Exception`, so that no handler inside SymPy takes it for a failed attempt."""
+_Result = TypeVar("_Result")
 
 
-def _interrupt(thread: int, error: type[BaseException]) -> None:
-    ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(thread), ctypes.py_object(error))
+class _Watchdog:
+    def __init__(self, seconds: Any) -> None:
+        self._seconds = (
+            math.inf if seconds in (None, math.inf) else read_positive(seconds, "time_limit")
+        )
+        self._thread, self._stopped, self._turn = (
+            threading.get_ident(),
+            threading.Event(),
+            threading.Lock(),
+        )
+        self._precision = mpmath.mp.prec, flint.ctx.prec, flint.ctx.cap
+        self.armed = True
+        # Not an `Exception`, which SymPy might take for a failed attempt, and not shared with
+        # another watchdog, which would take it for its own.
+        self.expired: type[BaseException] = type("Expired", (BaseException,), {})
+
+    def start(self, repeat: bool) -> None:
+        if self._seconds != math.inf:
+            threading.Thread(target=self._watch, args=(repeat,), daemon=True).start()
+
+    def _watch(self, repeat: bool) -> None:
+        wait = min(float(self._seconds), threading.TIMEOUT_MAX)
+        while self.armed and not self._stopped.wait(wait):
+            with self._turn:
+                if self.armed:
+                    ctypes.pythonapi.PyThreadState_SetAsyncExc(
+                        ctypes.c_ulong(self._thread), ctypes.py_object(self.expired)
+                    )
+            if not repeat:
+                return
+            wait = _AGAIN
+
+    def stop(self) -> None:
+        """Once it is disarmed. An exception that is on its way arrives in here."""
+        with self._turn:
+            pass
+        self._stopped.set()
+
+    def error(self) -> LimitError:
+        """The exception may have landed in the very code that puts a precision back."""
+        mpmath.mp.prec, flint.ctx.prec, flint.ctx.cap = self._precision
+        return LimitError(
+            f"no answer after {self._seconds} seconds; give some parameters as numbers, "
+            "or pass a larger time_limit"
+        )
+
+
+def within(seconds: Any, work: Callable[[], _Result]) -> _Result:
+    """`work()`, or a `LimitError` after so many seconds, unless that is None."""
+    watchdog = _Watchdog(seconds)
+    try:
+        try:
+            watchdog.start(repeat=True)
+            return work()
+        finally:
+            watchdog.armed = False  # not in a call, on entry to which the exception could land
+            watchdog.stop()
+    except watchdog.expired:
+        raise watchdog.error() from None
 
 
 @contextmanager
 def deadline(seconds: Any) -> Iterator[None]:
-    """Raise `LimitError` in this thread after so many seconds, unless that is None."""
-    if seconds is None or seconds == math.inf:
-        yield
-        return
-    limit = min(float(read_positive(seconds, "time_limit")), threading.TIMEOUT_MAX)
-    thread, finished, turn = threading.get_ident(), threading.Event(), threading.Lock()
-
-    def watch() -> None:
-        if not finished.wait(limit):
-            with turn:
-                if not finished.is_set():
-                    _interrupt(thread, _Expired)
-
+    """`within` for a block. It interrupts only once, since leaving a block takes a call."""
+    watchdog = _Watchdog(seconds)
     try:
         try:
-            threading.Thread(target=watch, daemon=True).start()
+            watchdog.start(repeat=False)
             yield
         finally:
-            with turn:
-                finished.set()
-    except _Expired:
-        raise LimitError(
-            f"no answer after {seconds} seconds; give some parameters as numbers, "
-            "or pass a larger time_limit"
-        ) from None
+            watchdog.armed = False
+            watchdog.stop()
+    except watchdog.expired:
+        raise watchdog.error() from None

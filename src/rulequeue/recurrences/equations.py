@@ -6,7 +6,7 @@ from typing import Any
 
 import sympy
 from sympy.core.function import AppliedUndef, UndefinedFunction
-from sympy.logic.boolalg import Boolean
+from sympy.logic.boolalg import Boolean, BooleanAtom
 
 from rulequeue.errors import ModelError
 from rulequeue.recurrences.algebra import N
@@ -30,7 +30,8 @@ def read_equations(equations: Any, unknowns: Any, index: Any, normalize: bool) -
     if not isinstance(index, sympy.Symbol):
         raise ModelError(f"the index is {index!r}; it must be a SymPy symbol")
     functions = tuple(dict.fromkeys(_function(x, index) for x in _listed(unknowns)))
-    items = [equations] if _is_pair(equations) else _listed(equations)
+    alone = _is_pair(equations) and not (isinstance(equations, list) and _is_settled(equations[1]))
+    items = [equations] if alone else _listed(equations)
     if not functions or not items:
         raise ModelError("rsolve needs at least one equation and one unknown, such as p(k)")
     read: list[Equation] = []
@@ -50,7 +51,26 @@ def read_equations(equations: Any, unknowns: Any, index: Any, normalize: bool) -
         if condition == sympy.true and len(ahead) == 1 and ahead[0].is_positive:
             condition = sympy.Ge(N, 0)  # a(n + 1) = 0 says nothing of a(0)
         read.append(Equation(expression, condition, otherwise))
-    return prepared(Problem(tuple(read), functions, functions if normalize else ()), index)
+    problem = Problem(tuple(read), functions, functions if normalize else ())
+    if index.is_nonnegative:
+        problem = _from_index(problem, items, sympy.Integer(bool(index.is_positive)))
+    return prepared(problem, index)
+
+
+def _from_index(problem: Problem, items: list[Any], first: Expr) -> Problem:
+    """For a positive k, SymPy drops `k >= 1` from a condition at once, as it does `k >= 0`.
+
+    The first is meant if start equations hold every term that the equation has at 0.
+    """
+    starts = [e.expression for e in problem.equations if not e.expression.has(N)]
+    given = set(problem.terms(sympy.Tuple(*starts)))
+    equations = []
+    for equation, item in zip(problem.equations, items, strict=True):
+        before = {term.xreplace({N: first - 1}) for term in problem.terms(equation.expression)}
+        covered = _is_pair(item) and equation.expression.has(N) and before <= given
+        condition = equation.condition & sympy.Ge(N, first) if covered else equation.condition
+        equations.append(replace(equation, condition=condition))
+    return replace(problem, equations=tuple(equations))
 
 
 def prepared(problem: Problem, index: Expr) -> Reading:
@@ -79,6 +99,10 @@ def _listed(value: Any) -> list[Any]:
     return list(value) if several else [value]
 
 
+def _is_settled(equation: Any) -> bool:
+    return isinstance(equation, bool | BooleanAtom)
+
+
 def _is_pair(item: Any) -> bool:
     if not isinstance(item, tuple | list | sympy.Tuple) or len(item) != 2:
         return False
@@ -100,9 +124,9 @@ def _function(unknown: Any, index: Expr) -> Expr:
 
 
 def _expression(equation: Any, number: int) -> Expr:
-    if equation is sympy.true:
-        return sympy.S.Zero
-    if isinstance(equation, bool) or equation is sympy.false:
+    if _is_settled(equation):
+        if equation:
+            return sympy.S.Zero
         raise ModelError(
             f"equation {number} is {equation}: either it can never hold, or it was written with "
             "==, which compares at once; write Eq(left, right)"

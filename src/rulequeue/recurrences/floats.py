@@ -3,13 +3,18 @@
 from collections.abc import Iterable
 from fractions import Fraction
 from itertools import combinations
+from typing import Any
 
 import sympy
 
-from rulequeue.recurrences.numeric import Expr
+from rulequeue.recurrences.algebra import N
+from rulequeue.recurrences.numeric import Expr, Point, UndefinedError, evaluate, sample
 
 _ROUNDING = 1e-15
 _MOST_RELATED = 24
+_DIGITS = (15, 30, 60, 120)
+_COMPARED = 4
+_TOLERANCE = 1e-11
 
 
 def exact_values(expressions: Iterable[Expr]) -> dict[Expr, Expr]:
@@ -46,41 +51,70 @@ def _related(size: float, known: list[Fraction]) -> Fraction | None:
     return None
 
 
-def with_floats(expression: Expr) -> Expr:
-    """An answer with floats for its numbers. Indices, exponents and conditions stay whole."""
+def with_floats(expression: Expr, first: int = 0) -> Expr:
+    """An answer with floats for its numbers. Indices, exponents and conditions stay whole.
+
+    Where the parts of a formula cancel, as near a double root, the floats get more digits.
+    """
+    if not expression.has(N):
+        return _rounded(expression, _DIGITS[0])
+    parameters = sample(expression.free_symbols - {N}, 0)
+    points = [{**parameters, N: sympy.Integer(first + step)} for step in range(_COMPARED)]
+    exact = [_value(expression, point) for point in points]
+    scale = max(map(abs, exact))
+    for digits in _DIGITS:
+        rounded = _rounded(expression, digits)
+        errors = (
+            abs(_value(rounded, p) - x) / (abs(x) or scale)
+            for p, x in zip(points, exact, strict=True)
+        )
+        if not scale or max(errors) < _TOLERANCE:
+            break
+    return rounded
+
+
+def _value(expression: Expr, point: Point) -> Any:
+    try:
+        return evaluate(expression, point, 2 * _DIGITS[-1])
+    except UndefinedError:
+        return 0
+
+
+def _rounded(expression: Expr, digits: int) -> Expr:
     if expression.is_number:
-        return expression.evalf(chop=not expression.is_Rational and expression.has(sympy.I))
+        return expression.evalf(digits, chop=not expression.is_Rational and expression.has(sympy.I))
     if expression.is_Piecewise:
-        return sympy.Piecewise(*((with_floats(value), when) for value, when in expression.args))
+        return sympy.Piecewise(
+            *((_rounded(value, digits), when) for value, when in expression.args)
+        )
     if isinstance(expression, sympy.RootSum) and not expression.poly.free_symbols:
-        return _over_float_roots(expression)
+        return _over_float_roots(expression, digits)
     if expression.is_Pow:
         shift, rest = expression.exp.as_coeff_Add()
         scale, power = rest.as_coeff_Mul()
         if expression.base.is_number and expression.base.is_positive and abs(shift) < 9:
-            weight = with_floats(expression.base**shift) if shift else 1
-            return weight * with_floats(expression.base**scale) ** power
-        return with_floats(expression.base) ** expression.exp
+            weight = _rounded(expression.base**shift, digits) if shift else 1
+            return weight * _rounded(expression.base**scale, digits) ** power
+        return _rounded(expression.base, digits) ** expression.exp
     if expression.is_Add or expression.is_Mul or isinstance(expression, sympy.sin | sympy.cos):
-        return expression.func(*(x if x == -1 else with_floats(x) for x in expression.args))
+        return expression.func(*(x if x == -1 else _rounded(x, digits) for x in expression.args))
     return expression
 
 
-def _over_float_roots(total: Expr) -> Expr:
+def _over_float_roots(total: Expr, digits: int) -> Expr:
     (x,) = total.fun.variables
     term = sympy.powsimp(sympy.factor_terms(total.fun.expr))
     power = next(p.exp for p in term.atoms(sympy.Pow) if p.base == x and not p.exp.is_number)
     parts = []
-    for root in total.poly.nroots(40, maxsteps=500):
+    for root in total.poly.nroots(digits + 25, maxsteps=500):
         weight = sympy.expand(term.xreplace({x**power: 1}).xreplace({x: root}))
         if root.is_real:
-            parts.append(weight.evalf() * root.evalf() ** power)
+            parts.append(weight.evalf(digits) * root.evalf(digits) ** power)
         elif sympy.im(root) > 0:
             real = weight.xreplace({sympy.I: 0})
             imaginary = sympy.expand((weight - real) / sympy.I)
-            angle = sympy.arg(root).evalf() * power
-            wave = (2 * real).evalf() * sympy.cos(angle) - (2 * imaginary).evalf() * sympy.sin(
-                angle
-            )
-            parts.append(abs(root).evalf() ** power * wave)
+            angle = sympy.arg(root).evalf(digits) * power
+            cosine, sine = ((2 * part).evalf(digits) for part in (real, imaginary))
+            wave = cosine * sympy.cos(angle) - sine * sympy.sin(angle)
+            parts.append(abs(root).evalf(digits) ** power * wave)
     return sympy.Add(*parts)

@@ -7,7 +7,7 @@ import sympy
 
 from rulequeue.errors import LimitError, NoClosedFormError
 from rulequeue.recurrences.algebra import N, lowest
-from rulequeue.recurrences.normalizing import normalized
+from rulequeue.recurrences.normalizing import absorbing_terms, normalized
 from rulequeue.recurrences.numeric import Expr
 from rulequeue.recurrences.regions import Region, shown
 from rulequeue.recurrences.runs import Answer, Family, Run
@@ -74,7 +74,7 @@ def _glued(system: System, formulas: bool) -> Answer:
                 count = min(count, order(run.last - run.first + 1))
                 mentioned |= {function(run.first + j) for j in range(count)}
                 mentioned |= set(problem.terms(run.content))
-    mentioned |= set(problem.terms(sympy.Tuple(*equations)))
+    mentioned |= set(problem.terms(sympy.Tuple(*equations))) | absorbing_terms(system)
     for function, own in runs.items():
         for earlier, later in combinations(own, 2):
             if order(earlier.last - later.first) >= 0:

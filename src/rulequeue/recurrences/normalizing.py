@@ -9,7 +9,7 @@ import sympy
 from rulequeue.errors import ModelError, NoClosedFormError, RulequeueError
 from rulequeue.recurrences import polynomials as poly
 from rulequeue.recurrences.algebra import ONE, N, Z, fraction_in, lowest
-from rulequeue.recurrences.elimination import Elimination
+from rulequeue.recurrences.elimination import Elimination, linear_form
 from rulequeue.recurrences.numeric import Expr, Point, UndefinedError, evaluate
 from rulequeue.recurrences.polynomials import Polynomial
 from rulequeue.recurrences.regions import shown
@@ -23,6 +23,26 @@ _Growing = dict[tuple[Expr, ...], tuple[Expr, ...]]
 """For each factor of a characteristic polynomial, the divisor whose roots do not decay."""
 
 _X = sympy.Dummy("x")
+
+
+def absorbing_terms(system: System) -> set[Expr]:
+    """p(0), if a rate of zero has taken it out of its own equation, leaving 0 = μ p(1)."""
+    if len(system.problem.counted) != 1:
+        return set()
+    (function,), equations = system.problem.counted, list(system.points)
+    for stretch in system.stretches[:1]:
+        if system.order(stretch.region.first) > 1 or not stretch.is_linear:
+            return set()  # the first equation is that of state 1
+        equations += stretch.at(stretch.region.first)
+    parameters = Parameters.of(system.problem)
+    for equation in equations:
+        form = linear_form(equation, system.is_unknown)
+        inflow = function(1) in form and all(
+            term.func == function and system.order(term.args[0]) > 0 for term in form
+        )
+        if inflow and {parameters.sign(rate) for rate in form.values()} in ({1}, {-1}):
+            return {function(0)}
+    return set()
 
 
 def normalized(answer: Answer, system: System, elimination: Elimination) -> Answer:

@@ -5,11 +5,11 @@ from typing import Any
 
 import sympy
 
-from rulequeue.arithmetic import read_count
+from rulequeue.arithmetic import Kind, kind_of, read_count
 from rulequeue.display import Tabular
 from rulequeue.errors import ModelError
-from rulequeue.recurrences.algebra import N, Z, compact, fraction_in, is_plain
-from rulequeue.recurrences.deadline import TIME_LIMIT, deadline
+from rulequeue.recurrences.algebra import ONE, N, Z, compact, fraction_in, is_plain
+from rulequeue.recurrences.deadline import TIME_LIMIT, within
 from rulequeue.recurrences.equations import Reading, read_equations
 from rulequeue.recurrences.floats import with_floats
 from rulequeue.recurrences.numeric import Expr
@@ -41,12 +41,12 @@ class Solution(dict[Any, Any], Tabular):
     @property
     def conditions(self) -> Any:
         """All that the parameters must obey for the formulas to hold."""
-        excluded = (
-            x if case.when == sympy.true else ~case.when | x
-            for case in self._cases
-            for x in case.excluded
-        )
-        whole = sympy.And(self._bounds(self._cases[-1]), *excluded)
+        *special, generic = self._cases
+        needed = [*sympy.And.make_args(self._bounds(generic)), *generic.excluded]
+        for case in special:
+            own = (*case.excluded, *sympy.And.make_args(self._bounds(case)))
+            needed += [~case.when | x for x in own if x not in needed]
+        whole = sympy.And(*needed)
         return whole.xreplace(self._reading.symbols) & self.stability
 
     @property
@@ -71,8 +71,7 @@ class Solution(dict[Any, Any], Tabular):
             total = in_ratio(compact(sympy.Add(*(part for part, _ in parts))))
             return sympy.Piecewise((total, sympy.And(*needed)))
 
-        with deadline(self._time_limit):
-            return self._by_case(value)
+        return within(self._time_limit, lambda: self._by_case(value))
 
     def generating_function(self, z: Any, unknown: Any = None) -> Any:
         """Σ p(n) zⁿ, for one sequence or summed over all of them."""
@@ -91,8 +90,7 @@ class Solution(dict[Any, Any], Tabular):
                 return at([x / scale for x in top], Z) / at([x / scale for x in bottom], Z)
             return min(compact(total), total, key=sympy.count_ops)
 
-        with deadline(self._time_limit):
-            return self._by_case(value).xreplace({Z: z})
+        return within(self._time_limit, lambda: self._by_case(value).xreplace({Z: z}))
 
     def records(self) -> list[dict[str, Any]]:
         return [{"term": term, "closed_form": formula} for term, formula in self.items()]
@@ -108,12 +106,21 @@ class Solution(dict[Any, Any], Tabular):
         functions = chosen or problem.counted or problem.functions
         return [run for function in functions for run in case.answer.runs[function]]
 
-    @staticmethod
-    def _bounds(case: Case) -> Expr:
+    def _bounds(self, case: Case) -> Expr:
+        """What the bounds must obey, given that each is 1 or more and no earlier case applies."""
         least: dict[Expr, Expr] = {}
         for number, rest in (gap.as_coeff_Add() for gap in case.answer.assumed):
             least[rest] = max(-number, least.get(rest, -number))
-        return sympy.And(*(rest >= number for rest, number in least.items()))
+        branches = {other.when for other in self._cases}
+
+        def is_met(rest: Expr, number: Expr) -> bool:
+            lowest = rest.xreplace(dict.fromkeys(rest.free_symbols, ONE))
+            return bool(rest.is_positive) and all(
+                not branches.isdisjoint({when, when & case.when})
+                for when in (sympy.Eq(rest, small) for small in range(lowest, number))
+            )
+
+        return sympy.And(*(x >= number for x, number in least.items() if not is_met(x, number)))
 
     def _by_case(self, value: Callable[[Case], Expr]) -> Expr:
         """One expression for all cases, in the user's symbols."""
@@ -125,9 +132,9 @@ class Solution(dict[Any, Any], Tabular):
                 if case.when == sympy.true:
                     raise
                 found = sympy.nan  # a sum that diverges at this special value
-            pieces.append(
-                (with_floats(found) if self._floats else found, case.when & self._bounds(case))
-            )
+            if self._floats:
+                found = with_floats(found, int(case.start) if case.start.is_Integer else 0)
+            pieces.append((found, case.when & self._bounds(case)))
         whole = pieces[0][0] if pieces[0][1] == sympy.true else sympy.Piecewise(*pieces)
         return _renamed(whole, self._reading.symbols)
 
@@ -150,9 +157,7 @@ def _unevaluated(condition: Expr, symbols: dict[Expr, Expr]) -> Expr:
 
 
 def solution_of(reading: Reading, exact: bool | None, time_limit: Any) -> Solution:
-    if exact not in (None, True, False):
-        raise ModelError(f"exact is {exact!r}; it must be True, False or None")
-    floats = reading.problem.rounded if exact is None else not exact
+    floats = kind_of([1.0 if reading.problem.rounded else 1], exact) is Kind.FLOAT
     return Solution(reading, all_cases(reading.problem), floats, time_limit)
 
 
@@ -182,5 +187,8 @@ def rsolve(
     >>> solution.stability, solution.mean
     (lambda < mu, lambda/(-lambda + mu))
     """
-    with deadline(time_limit):
+
+    def solve() -> Solution:
         return solution_of(read_equations(equations, unknowns, index, normalize), exact, time_limit)
+
+    return within(time_limit, solve)

@@ -13,12 +13,13 @@ from rulequeue.recurrences.elimination import NonlinearError
 from rulequeue.recurrences.numeric import Expr
 from rulequeue.recurrences.regions import regions
 from rulequeue.recurrences.runs import Answer
-from rulequeue.recurrences.special import divisors, zeros
+from rulequeue.recurrences.special import divisors, vanishing_bases, zeros
 from rulequeue.recurrences.system import Problem, System, no_closed_form, system_of
 from rulequeue.recurrences.writing import written
 
 _DEEPEST = 2
 _MOST_SPECIAL = 6
+_MOST_SMALL = 3
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,12 @@ class Case:
     formulas: Mapping[Expr, Expr]
     excluded: tuple[Expr, ...] = ()
     """Conditions without which the formulas divide by zero."""
+
+    @property
+    def start(self) -> Expr:
+        """The lowest index of any sequence."""
+        runs = (run for own in self.answer.runs.values() for run in own)
+        return min((run.stride * run.first + run.offset for run in runs), key=self.system.order)
 
 
 def generic_case(problem: Problem) -> Case:
@@ -67,7 +74,9 @@ def all_cases(problem: Problem, depth: int = 0) -> list[Case]:
     generic = generic_case(problem)
     special: dict[tuple[Expr, Expr], list[Case]] = {}
     excluded = []
-    for divisor in divisors(list(generic.formulas.values())):
+    for bound, value in _small_bounds(generic) if depth < _DEEPEST else ():
+        special[bound, value] = _at(problem, generic, bound, value, depth)
+    for divisor in _divisors(generic):
         found = list(zeros(divisor))
         for symbol, value in found:
             if (symbol, value) not in special:
@@ -75,10 +84,30 @@ def all_cases(problem: Problem, depth: int = 0) -> list[Case]:
                 special[symbol, value] = _at(problem, generic, symbol, value, depth) if room else []
         if divisor.has(N):
             excluded += [sympy.Ne(x - value, 0) for x, value in found if not special[x, value]]
+        elif problem.counted and divisor.has(sympy.Sum):
+            continue  # a normalising constant, which is positive
         elif not found or not all(special[zero] for zero in found):
             excluded.append(sympy.Ne(divisor, 0))
     cases = [case for own in special.values() for case in own]
     return [*cases, replace(generic, excluded=tuple(excluded))]
+
+
+def _small_bounds(case: Case) -> list[tuple[Expr, Expr]]:
+    """The values of a bound that are too small for its formula, as one server may be."""
+    gaps = (gap.as_coeff_Add() for gap in sympy.ordered(case.answer.assumed))
+    found = (
+        (bound, sympy.Integer(value))
+        for number, bound in gaps
+        if bound.is_Symbol and -number <= _MOST_SMALL + 1
+        for value in range(1, -number)
+    )
+    return list(dict.fromkeys(found))
+
+
+def _divisors(case: Case) -> list[Expr]:
+    formulas = list(case.formulas.values())
+    bases = (base for formula in formulas for base in vanishing_bases(formula, case.start))
+    return list(dict.fromkeys([*divisors(formulas), *bases]))
 
 
 def _at(problem: Problem, generic: Case, symbol: Expr, value: Expr, depth: int) -> list[Case]:

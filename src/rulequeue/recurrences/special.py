@@ -25,7 +25,18 @@ def divisors(formulas: Iterable[Expr]) -> list[Expr]:
             )
             found += [x for x in parts if x.free_symbols and x.is_zero is None]
     bound = {x for f in formulas for s in f.atoms(sympy.Lambda, sympy.Sum) for x in s.variables}
-    return [x for x in dict.fromkeys(found) if not x.has(*bound)]
+    return [x for x in dict.fromkeys(found) if not x.free_symbols & bound]
+
+
+def vanishing_bases(formula: Expr, first: Expr) -> list[Expr]:
+    """The bases b that must not be zero, since a power such as bⁿ⁻¹ starts out negative."""
+    powers = [x for x in formula.atoms(sympy.Pow) if x.exp.has(N) and not x.base.has(N)]
+    found = []
+    for base in sympy.ordered({x.base for x in powers if x.base.is_zero is None}):
+        at_zero = formula.xreplace({x: 0**x.exp for x in powers if x.base == base})
+        if at_zero.xreplace({N: first}).has(sympy.zoo, sympy.nan):
+            found += [x for x, power in factors(base)[1] if power > 0 and x.free_symbols]
+    return found
 
 
 def _high_powers(expression: Expr) -> set[Expr]:

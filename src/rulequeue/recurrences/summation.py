@@ -19,7 +19,14 @@ from rulequeue.recurrences.elimination import Elimination
 from rulequeue.recurrences.forcing import is_exponential, transform
 from rulequeue.recurrences.inversion import Series
 from rulequeue.recurrences.numeric import Expr
-from rulequeue.recurrences.terms import by_kernel, harmonic, paired, ratio_of, rational_quotient
+from rulequeue.recurrences.terms import (
+    by_kernel,
+    falls,
+    harmonic,
+    paired,
+    ratio_of,
+    rational_quotient,
+)
 
 _HIGHEST_DEGREE = 60
 
@@ -51,18 +58,18 @@ def polynomial_solution(coefficients: list[Expr], right: Expr) -> Expr | None:
     return form.get(ONE) if right != 0 else next(iter(form.values()), None)
 
 
-def antidifference(summand: Expr) -> tuple[Expr, Expr]:
-    """S and what is left over, with S(N + 1) - S(N) + left over = summand."""
+def antidifference(summand: Expr, first: Expr) -> tuple[Expr, Expr]:
+    """S and what is left over, with S(N + 1) - S(N) + left over = summand from `first` on."""
     found = left = ZERO
     classes: list[list[tuple[Expr, Expr]]] = []
     pending = by_kernel(summand)
     for kernel in [k for k in pending if k.has(sympy.harmonic)]:
-        outer, rest = _by_parts(pending.pop(kernel), kernel)
+        outer, rest = _by_parts(pending.pop(kernel), kernel, first)
         found += outer
         if outer == 0:
             left += rest
         else:
-            inner = antidifference(rest)
+            inner = antidifference(rest, first)
             found, left = found + inner[0], left + inner[1]
     for kernel, weight in pending.items():
         for members in classes:
@@ -75,14 +82,14 @@ def antidifference(summand: Expr) -> tuple[Expr, Expr]:
         options = []
         for kernel, _ in members:
             weight = sympy.Add(*(w * rational_quotient(k, kernel) for k, w in members))
-            options.append(_of_one_term(lowest(weight), kernel))
+            options.append(_of_one_term(lowest(weight), kernel, first))
         # A pole may meet a zero of the kernel, so the way of writing it with the fewest is best.
         total, rest = min(options, key=lambda option: len(fraction_in(option[0], N)[1]))
         found, left = found + total, left + rest
     return found, left
 
 
-def _of_one_term(weight: Expr, kernel: Expr) -> tuple[Expr, Expr]:
+def _of_one_term(weight: Expr, kernel: Expr, first: Expr) -> tuple[Expr, Expr]:
     if weight == 0:
         return ZERO, ZERO
     ratio = ratio_of(kernel)
@@ -94,7 +101,7 @@ def _of_one_term(weight: Expr, kernel: Expr) -> tuple[Expr, Expr]:
     multiple = _gosper(lowest(ratio * weight.xreplace({N: N + 1}) / weight))
     if multiple is not None:
         return lowest(multiple * weight) * kernel, ZERO
-    return _of_rational(weight) if kernel == 1 else (ZERO, weight * kernel)
+    return _of_rational(weight, first) if kernel == 1 else (ZERO, weight * kernel)
 
 
 def _gosper(ratio: Expr) -> Expr | None:
@@ -107,13 +114,16 @@ def _gosper(ratio: Expr) -> Expr | None:
     return None if x is None else b * x / c
 
 
-def _of_rational(function: Expr) -> tuple[Expr, Expr]:
-    """Each pole at a point gives a harmonic number."""
+def _of_rational(function: Expr, first: Expr) -> tuple[Expr, Expr]:
+    """Each pole at a point gives a harmonic number, which counts down to a pole that is ahead."""
     found = ZERO
     for factor, multiplicity in poly.irreducibles(fraction_in(function, N)[1]):
         for order in range(multiplicity, 0, -1) if len(factor) == 2 else ():
             weight = lowest(lowest(function * (N + factor[0]) ** order).xreplace({N: -factor[0]}))
-            found += weight * harmonic(N + factor[0] - 1, sympy.Integer(order))
+            if factor[0].is_integer and falls(N + factor[0], first):
+                found -= weight * (-1) ** order * harmonic(-N - factor[0], sympy.Integer(order))
+            else:
+                found += weight * harmonic(N + factor[0] - 1, sympy.Integer(order))
             function = lowest(function - weight / (N + factor[0]) ** order)
     if function == 0:
         return found, ZERO
@@ -121,10 +131,10 @@ def _of_rational(function: Expr) -> tuple[Expr, Expr]:
     return (found, function) if multiple is None else (found + multiple * function, ZERO)
 
 
-def _by_parts(weight: Expr, kernel: Expr) -> tuple[Expr, Expr]:
+def _by_parts(weight: Expr, kernel: Expr, first: Expr) -> tuple[Expr, Expr]:
     """Σ u H = U H - Σ U(N + 1) ΔH. The first part is 0 if that does not help."""
     other, numbers = kernel.as_independent(sympy.harmonic, as_Add=False)
-    total, rest = antidifference(weight * other)
+    total, rest = antidifference(weight * other, first)
     step = sympy.expand(sympy.expand_func(numbers.xreplace({N: N + 1})) - numbers)
     simpler = all(h.args[0] == N for h in numbers.atoms(sympy.harmonic))
     simpler &= all(f.as_base_exp()[1].is_positive for f in sympy.Mul.make_args(numbers))

@@ -10,14 +10,22 @@ from rulequeue.recurrences.deadline import TIME_LIMIT
 from rulequeue.recurrences.solution import rsolve
 
 
-def total(term: Any, n: Any, first: Any = 0, last: Any = sympy.oo, **options: Any) -> Any:
+def total(
+    term: Any,
+    n: Any,
+    first: Any = 0,
+    last: Any = sympy.oo,
+    *,
+    exact: bool | None = None,
+    time_limit: float | None = TIME_LIMIT,
+) -> Any:
     """Σ term, for n from `first` to `last`. A `Piecewise` states any condition for convergence.
 
     >>> n, r = sympy.symbols("n r")
     >>> total(r**n, n)
     Piecewise((1/(1 - r), Abs(r) < 1))
     """
-    return moment(term, n, 0, first, last, **options)
+    return moment(term, n, 0, first, last, exact=exact, time_limit=time_limit)
 
 
 def moment(

@@ -134,7 +134,7 @@ def paired(ratio: Expr, first: Expr = None) -> tuple[Expr, Counter[Expr], Expr]:
         shift = _shift_between(above, below) if powers[above] > 0 > powers[below] else None
         if shift is None or abs(shift) > _FARTHEST:
             continue
-        if shift > 0 if first is None else _falls(above, first) == _falls(below, first):
+        if shift > 0 if first is None else falls(above, first) == falls(below, first):
             count = min(powers[above], -powers[below])
             powers.update({above: -count, below: count})
             steps = range(shift) if shift > 0 else range(shift, 0)
@@ -143,7 +143,7 @@ def paired(ratio: Expr, first: Expr = None) -> tuple[Expr, Counter[Expr], Expr]:
     return constant, powers, telescoped
 
 
-def _falls(factor: Expr, first: Expr) -> bool:
+def falls(factor: Expr, first: Expr) -> bool:
     """Whether a factor N + a may come to zero at or after the first index."""
     if (factor - N).has(N):
         return False
@@ -189,7 +189,7 @@ def term_with_ratio(ratio: Expr, first: Expr) -> Expr | None:
 def _product_of_linear(shift: Expr, first: Expr) -> tuple[Expr, Expr]:
     """A base b and a term t for which bᴺ t has the ratio N + shift."""
     start = sympy.expand(first + shift)
-    if _falls(N + shift, first):
+    if falls(N + shift, first):
         return -ONE, sympy.ff(-start, N - first)
     if shift.is_Integer:
         return ONE, sympy.factorial(N + shift - 1)

@@ -69,7 +69,7 @@ def _finite(run: Run, weight: Expr) -> Expr:
         return total
     first, j = region.last + 1, sympy.Dummy("j") if _J in run.content.free_symbols else _J
     for unknown, part in _by_unknown(weight * run.formula).items():
-        found, left = antidifference(part)
+        found, left = antidifference(part, first)
         total += unknown * (value_at(found, run.last + 1) - value_at(found, first))
         for kernel, scale in by_kernel(left).items():
             if (whole := _terminating(scale, kernel, first, run.last)) is not None:

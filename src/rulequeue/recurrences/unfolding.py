@@ -10,17 +10,19 @@ from itertools import islice
 from typing import Any
 
 import sympy
+from sympy.core.function import AppliedUndef
 
 from rulequeue.arithmetic import exact_value
 from rulequeue.engine import RuleFunction
 from rulequeue.engine.holding import held_calls, released, rules_of
 from rulequeue.engine.keys import Arguments, memo_key
+from rulequeue.engine.patterns import is_undecided
 from rulequeue.engine.text import call_text, value_text
 from rulequeue.errors import LimitError, ModelError, NoClosedFormError
-from rulequeue.recurrences.algebra import N
+from rulequeue.recurrences.algebra import ONE, ZERO, N
 from rulequeue.recurrences.gluing import MOST_LISTED
 from rulequeue.recurrences.numeric import Expr
-from rulequeue.recurrences.regions import order_of, regions
+from rulequeue.recurrences.regions import Region, order_of, regions
 from rulequeue.recurrences.selecting import NO_RULE, facts_along, fired, fired_at, placed
 from rulequeue.recurrences.standins import Forks, StandIn, Test, UnreadableError, unwrapped
 from rulequeue.recurrences.system import Equation, Problem
@@ -211,9 +213,14 @@ def _few_indices(condition: Expr, function: RuleFunction[Any], error: Exception)
 
 def _unreadable(function: RuleFunction[Any], error: Exception) -> NoClosedFormError:
     name = function.__name__
+    advice = (
+        "Declare the symbol so that SymPy can tell, as in Symbol('K', integer=True, positive=True)"
+        if isinstance(error, TypeError) and is_undecided(error)
+        else "Use operators and SymPy's functions on the index"
+    )
     return NoClosedFormError(
-        f"no closed form found: a rule of {name} cannot run on a symbolic index ({error}). Use "
-        f"operators and SymPy's functions on the index, or get terms instead by calling {name}(10)"
+        f"no closed form found: a rule of {name} cannot run on a symbolic index ({error}). "
+        f"{advice}, or get terms instead by calling {name}(10)"
     )
 
 
@@ -261,12 +268,21 @@ def _equations(sequence: Sequence) -> Iterator[Equation]:
                 yield Equation(zero.xreplace({N: condition.rhs}))
             elif (descends or divides) and not isinstance(function, Implicit):
                 yield replace(equation, condition=condition & _founded(condition))
+            elif not below and _looks_ahead(zero, condition):
+                yield replace(equation, condition=condition & sympy.Ge(N, 0))
             else:
                 yield equation
     for key, value in function.initial.items() if isinstance(function, Implicit) else ():
         index, *others = key if isinstance(key, tuple) else (key,)
         if memo_key(tuple(others)) == memo_key(sequence.arguments[1:]):
             yield Equation(head(unwrapped(index)) - unwrapped(value))
+
+
+def _looks_ahead(zero: Expr, condition: Expr) -> bool:
+    """A rule for all k with only p(k + 1) in it says nothing of p(0)."""
+    shifts = [term.args[0] - N for term in zero.atoms(AppliedUndef) if term.has(N)]
+    ahead = bool(shifts) and all(shift.is_positive for shift in shifts)
+    return ahead and _lowest_region(condition).first == -sympy.oo
 
 
 def _is_negative(condition: Expr) -> bool:
@@ -276,9 +292,13 @@ def _is_negative(condition: Expr) -> bool:
 
 def _founded(condition: Expr) -> Expr:
     """Below its base cases a recursion never ends, so it defines nothing there."""
+    lowest = _lowest_region(condition)
+    if lowest.first.is_infinite and lowest.last.is_Integer:
+        return sympy.Gt(N, lowest.last)
+    return sympy.true
+
+
+def _lowest_region(condition: Expr) -> Region:
     whole = {x: sympy.Dummy(integer=True) for x in condition.free_symbols - {N}}
     own = condition.xreplace(whole)
-    found = regions(own, order_of([own], []))
-    if found and found[0].first.is_infinite and found[0].last.is_Integer:
-        return sympy.Gt(N, found[0].last)
-    return sympy.true
+    return next(iter(regions(own, order_of([own], []))), Region(ONE, ZERO))

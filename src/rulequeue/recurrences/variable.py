@@ -73,7 +73,7 @@ def _solution(
     difference, first = _solution(stretch, lower, right / term, within)
     total = Constant("C")
     for constant, part in linear_form(difference, stretch.system.is_unknown).items():
-        found, left = antidifference(part)
+        found, left = antidifference(part, first)
         j = sympy.Dummy("j", integer=True)
         unsummed = sympy.Sum(left.xreplace({N: j}), (j, first, N - 1)) if left != 0 else ZERO
         total += constant * (found + unsummed)

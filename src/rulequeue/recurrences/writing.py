@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import sympy
 
-from rulequeue.recurrences.algebra import N, compact, fraction_in, is_plain, lowest
+from rulequeue.recurrences.algebra import N, compact, factors, fraction_in, is_plain, lowest
 from rulequeue.recurrences.numeric import Expr, vanishes
 from rulequeue.recurrences.regions import Order, Region
 from rulequeue.recurrences.runs import Run, value_at
@@ -86,25 +86,36 @@ def _covers(formula: Expr, run: Run | None) -> bool:
 
 def in_ratio(formula: Expr) -> Expr:
     """A formula in terms of the base ρ of its powers, as (1 - ρ) ρⁿ, if that is shorter."""
-    bases = {
-        x.base
+    symbolic = [
+        x
         for x in formula.atoms(sympy.Pow)
         if x.exp.free_symbols and x.base.free_symbols and not x.base.has(N)
-    }
+    ]
+    bases = {x.base for x in symbolic if x.has(N)} or {x.base for x in symbolic}
     if len(bases) != 1 or formula.has(sympy.RootSum, sympy.Sum, sympy.Piecewise):
         return _merged(formula)
     (base,) = bases
     options = [_merged(formula)]
     rho = sympy.Dummy("rho")
-    powers = {
-        x: rho**x.exp for x in formula.atoms(sympy.Pow) if x.base == base and x.exp.free_symbols
-    }
+    powers = {x: rho**x.exp for x in symbolic if x.base == base}
     for symbol in sympy.ordered(base.free_symbols) if is_plain(base) else ():
         terms = fraction_in(base - rho, symbol)[0]
         if len(terms) == 2 and not symbol.is_integer:
             short = formula.xreplace(powers).xreplace({symbol: lowest(-terms[0] / terms[1])})
-            options.append(_merged(_one_first(compact(short), rho)))
+            options.append(_merged(_one_first(compact(_powers_apart(short)), rho)))
     return min(options, key=sympy.count_ops).xreplace({rho: base})
+
+
+def _powers_apart(expression: Expr) -> Expr:
+    """ρ^K / (1 + ρ)^K for (ρ / (1 + ρ))^K, so that equal parts can cancel."""
+
+    def apart(power: Expr) -> Expr:
+        number, found = factors(power.base)
+        return sympy.Mul(number**power.exp, *(x ** (k * power.exp) for x, k in found))
+
+    return expression.replace(
+        lambda x: x.is_Pow and x.exp.is_integer and x.exp.free_symbols and is_plain(x.base), apart
+    )
 
 
 def _one_first(expression: Expr, rho: Expr) -> Expr:
