@@ -181,3 +181,27 @@ def test_other_ways_of_growing_without_end(moves, start, message, monkeypatch):
 def test_nesting_without_end():
     with pytest.raises(LimitError, match="too large to keep"):
         CTMC.from_rules(lambda s: {(s, 1): 1}, ())
+
+
+def test_a_frame_is_read_by_its_labels():
+    frame = pd.DataFrame([[1, -1], [-2, 2]], index=["up", "down"], columns=["down", "up"])
+    shares = {"up": F(2, 3), "down": F(1, 3)}
+    assert CTMC(frame).steady_state().to_dict() == shares
+    assert CTMC(pd.DataFrame(ROWS, columns=["up", "down"])).steady_state().to_dict() == shares
+    with pytest.raises(ModelError, match="name each state once in both"):
+        CTMC(frame.rename(columns={"up": "off"}))
+
+
+def test_states_that_look_like_indices_or_gaps():
+    shares = CTMC(ROWS, states=[("on",), None]).steady_state()
+    assert shares["on",] == F(2, 3)
+    assert shares[1,] == shares.at(None) == F(1, 3)
+    assert str(shares).splitlines()[-1].split() == ["None", "1/3"]
+
+
+def test_rates_whose_sum_overflows():
+    chain = CTMC.from_rules(lambda k: {(k + 1) % 3: 1e308, (k + 2) % 3: 1e308}, 0)
+    assert chain.steady_state().tolist() == pytest.approx([1 / 3] * 3)
+    for method in chain.transient, chain.simulate:
+        with pytest.raises(ModelError, match="shorter unit of time"):
+            method(1e-308, 0)

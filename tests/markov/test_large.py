@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from rulequeue import LimitError
-from rulequeue.markov import CTMC, aggregation, floats
+from rulequeue.markov import CTMC, aggregation, floats, reduction
 from tests.markov.chains import birth_death, birth_death_shares, independent, ring
 
 
@@ -106,3 +106,17 @@ def test_wells_parted_by_more_than_floats_span(monkeypatch):
     generator, expected = independent(line([1e-10] * 30 + [2e10] * 30), ring([1] * 8))
     monkeypatch.setattr(floats, "_cheap_plan", lambda moves: None)
     assert_allclose(CTMC(generator).steady_state(), expected, rtol=1e-9, atol=1e-280)
+
+
+@pytest.mark.parametrize(("limit", "value"), [("_MAX_CORE_WORK", 1e3), ("_MAX_WORK", 100)])
+def test_hopeless_exact_work_is_refused_before_any_elimination(monkeypatch, limit, value):
+    generator = independent(*[ring([1.0, 2.0, 3.0, 4.0])] * 4)[0]
+    reduce_states = reduction.reduce_states
+
+    def watched(moves, exits, given, left, cost, rational):
+        return reduce_states(moves, exits, given, left, pytest.fail, rational)
+
+    monkeypatch.setattr(reduction, limit, value)
+    monkeypatch.setattr("rulequeue.markov.balance.reduce_states", watched)
+    with pytest.raises(LimitError, match="255 states exactly"):
+        CTMC(generator).steady_state(exact=True)

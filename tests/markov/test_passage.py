@@ -145,8 +145,6 @@ def test_targets():
             chain.passage_time(0, target)
     with pytest.raises(ModelError, match="between 0 and 100"):
         chain.passage_time(0, 2).percentile(100)
-    with pytest.raises(ModelError, match="exact=False"):
-        chain.passage_time(0, 2, exact=True).percentile(50)
 
 
 def test_chains_and_passages_survive_pickling():
@@ -180,3 +178,17 @@ def test_a_long_exact_passage_evaluates():
 def test_a_discrete_moment_past_floats():
     with pytest.raises(LimitError, match="too large for a float"):
         reliability(0.1).passage_time(0, 3).moment(200)
+
+
+def test_a_float_gives_floats_from_an_exact_passage():
+    time = CTMC([[-0.5, 0.5], [0, 0]]).passage_time(0, 1, exact=True)
+    assert time.cdf(2) == 1 - sympy.exp(-1)
+    answers = [time.cdf(2.0), time.percentile(50), time.reward([0.5, 0])]
+    assert set(map(type, answers)) == {float}
+    assert answers == pytest.approx([1 - math.exp(-1), 2 * math.log(2), 1])
+
+
+@pytest.mark.parametrize(("percent", "nines"), [(99.9999999999, 12), ("99." + "9" * 20, 22)])
+def test_a_far_percentile_keeps_its_digits(percent, nines):
+    time = CTMC([[-1, 1], [0, 0]]).passage_time(0, 1)
+    assert time.percentile(percent) == pytest.approx(nines * math.log(10), rel=1e-12)

@@ -88,3 +88,13 @@ def test_named_states_are_plotted_in_the_order_of_the_chain():
     chain = DTMC([[0, 1], [1, 0]], ["up", "down"])
     ax = chain.simulate(5, "down").plot(ax=Figure().subplots())
     assert [label.get_text() for label in ax.get_yticklabels()] == ["up", "down"]
+
+
+def test_a_share_is_not_taken_for_a_percentage():
+    with pytest.raises(ModelError, match="95 means 95%"):
+        reliability(0.1).simulate(100, seed=1).interval(1, confidence=0.95)
+
+
+def test_a_legacy_generator_is_refused():
+    with pytest.raises(ModelError, match="NumPy Generator"):
+        reliability(0.1).simulate(100, seed=np.random.RandomState(1))

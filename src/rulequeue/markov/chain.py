@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar, Self
 
@@ -19,7 +19,7 @@ from rulequeue.markov.evolution import Evolution
 from rulequeue.markov.exploration import MAX_STATES, explore
 from rulequeue.markov.fields import weighted_sum
 from rulequeue.markov.matrices import read_matrix
-from rulequeue.markov.passage import PassageTime, passage
+from rulequeue.markov.passage import PassageTime, passage, relabelled
 from rulequeue.markov.powers import implied_diagonal, propagate
 from rulequeue.markov.simulation import SamplePath, simulate
 from rulequeue.markov.states import StateSpace, read_time, require_numbers
@@ -137,7 +137,7 @@ class _Chain:
         """
         start, goal = self._space.distribution(initial), self._space.subset(target)
         stay = self._diagonal if self._discrete else None
-        return passage(self._space, self._moves, stay, start, goal, self._kind(exact, start), exact)
+        return passage(self._space, self._moves, stay, start, goal, self._kind(exact, start))
 
     def return_time(self, state: Hashable, exact: bool | None = None) -> PassageTime:
         """The time from entering a state until entering it again. A step to itself counts."""
@@ -153,10 +153,8 @@ class _Chain:
         moves = self._moves.with_one_more(np.zeros_like(leaving), leaving)
         start, goal = np.arange(size + 1) == size, np.arange(size + 1) == home
         space = StateSpace((*self.states, state))
-        result = passage(space, moves, stay, start.astype(int).astype(object), goal, kind, exact)
-        on_way = np.where(result._on_way == size, home, result._on_way)
-        dead_end = home if result._dead_end == size else result._dead_end
-        return replace(result, _space=self._space, _on_way=on_way, _dead_end=dead_end)
+        time = passage(space, moves, stay, start.astype(int).astype(object), goal, kind)
+        return relabelled(time, self._space)
 
     def eigenvalues(self, exact: bool | None = None) -> Array:
         """All the eigenvalues, from the slowest to die away to the fastest."""

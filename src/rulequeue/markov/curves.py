@@ -2,6 +2,7 @@
 
 import math
 from array import array
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -46,17 +47,16 @@ class Curve:
             return 0.0
         return min(1.0, self._read(math.floor(t) if self._discrete else t).arrived)
 
-    def quantile(self, share: float) -> Any:
+    def quantile(self, share: Fraction | float) -> Any:
         """The least time at which `cdf` reaches a share that it does reach."""
         slack = 1e-13 * self._discrete  # a step that meets the share must not miss by rounding
+        head, tail = float(share), float(1 - share)
 
         def reached(t: float) -> bool:
             _, arrived, on_way, lost = self._read(t)
-            if share <= 0.5:
-                return arrived >= share * (1 - slack) or on_way < _NOTHING_LEFT
-            return (
-                on_way + lost <= (1 - share) * (1 + slack) + slack / 1000 or on_way < _NOTHING_LEFT
-            )
+            if head <= 0.5:
+                return arrived >= head * (1 - slack) or on_way < _NOTHING_LEFT
+            return on_way + lost <= tail * (1 + slack) + slack / 1000 or on_way < _NOTHING_LEFT
 
         low: Any = 0 if self._discrete else 0.0
         if reached(low):

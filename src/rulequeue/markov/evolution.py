@@ -31,7 +31,7 @@ class Evolution:
     """
 
     def __init__(self, moves: Transitions, stay: Array | None, rewards: Array | None = None):
-        totals, size = moves.totals(), moves.size
+        totals, size = moves.finite_totals(), moves.size
         self._discrete = stay is not None
         self.rate = 1.0 if self._discrete else float(totals.max()) or 1.0
         stay = self.rate - totals if stay is None else stay

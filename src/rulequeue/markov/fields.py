@@ -16,6 +16,7 @@ from rulequeue.arithmetic import (
     convert,
     exact_value,
     kind_of,
+    to_flint,
     to_sympy,
 )
 from rulequeue.markov.transitions import as_kind, witnesses
@@ -60,12 +61,7 @@ def field_of(kind: Kind, arrays: Iterable[Array]) -> Field:
     if kind is Kind.FLOAT:
         return Field(WideFloat, float, lambda _: 5)
     if kind is Kind.EXACT:
-        from flint import fmpq
-
-        def enter(x: Number) -> Any:
-            return fmpq(x.numerator, x.denominator)
-
-        return Field(enter, exact_value, lambda x: 1 + (x.height_bits() / 400) ** 1.3)
+        return Field(to_flint, exact_value, lambda x: 1 + (x.height_bits() / 400) ** 1.3)
     return _rational_functions({to_sympy(x) for array in arrays for x in array.flat})
 
 

@@ -33,6 +33,9 @@ _SINGLE_TOLERANCE = 1e-5
 def read_matrix(matrix: Any, states: Any, discrete: bool) -> tuple[StateSpace, Transitions, Array]:
     """The states, the moves and the diagonal of a dense, sparse or SymPy matrix."""
     name = "the transition matrix" if discrete else "the generator"
+    if isinstance(matrix, getattr(sys.modules.get("pandas"), "DataFrame", ())):
+        matrix, labels = _aligned(matrix, name)
+        states = labels if states is None else states
     size, rows, columns, raw = _entries(matrix, name)
     space = StateSpace.named(states, size)
 
@@ -126,6 +129,20 @@ def _vanishes(excess: Number, terms: Array, tolerance: float) -> bool:
     point = {symbol: sympy.Rational(17, 47 + 6 * i) for i, symbol in enumerate(symbols)}
     sizes = [abs(convert(x, Kind.SYMBOLIC).subs(point)) for x in [excess, *terms_as_sympy]]
     return not any(map(has_symbols, sizes)) and bool(sizes[0] <= tolerance * sum(sizes[1:]))
+
+
+def _aligned(frame: Any, name: str) -> tuple[Any, list[Any]]:
+    """A pandas frame with its columns in the order of its rows, and the names that it gives."""
+    size = _side(frame.shape, name)
+    rows, columns, numbered = frame.index.tolist(), frame.columns.tolist(), list(range(size))
+    if len(set(rows)) == size and set(rows) == set(columns):
+        return frame.iloc[:, frame.columns.get_indexer(frame.index)], rows
+    if numbered in (rows, columns):
+        return frame, columns if rows == numbered else rows
+    raise ModelError(
+        f"the rows of {name} are named {reprlib.repr(rows)} and its columns "
+        f"{reprlib.repr(columns)}; name each state once in both, or give frame.to_numpy()"
+    )
 
 
 def _entries(matrix: Any, name: str) -> tuple[int, Array, Array, Array]:

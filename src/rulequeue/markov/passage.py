@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -51,7 +51,6 @@ class PassageTime(Tabular):
     _initial: Array
     _dead_end: int | None
     _kind: Kind
-    _exact: bool | None
 
     @cached_property
     def probability(self) -> Number:
@@ -89,7 +88,7 @@ class PassageTime(Tabular):
         """The mean total earned on the way, given each state's reward per unit of time or step."""
         self._require_certain("reward")
         rates = self._space.rewards(rewards)[self._on_way]
-        return weighted_sum(self._z(0), rates, self._exact) if len(rates) else self.mean
+        return weighted_sum(self._z(0), rates) if len(rates) else self.mean
 
     def pdf(self, t: Any) -> Any:
         """The density at a time, or the probability of exactly t steps. Lists give arrays.
@@ -105,14 +104,12 @@ class PassageTime(Tabular):
     def percentile(self, p: Any) -> Number:
         """The least time at which `cdf` reaches p percent: a float, or a whole number of steps."""
         share = read_percent(p, "the percentile")
-        if self._exact and self._stay is None:
-            raise ModelError("a percentile of a continuous time is a float; use exact=False")
         curve, ever = self._floats, float(self.probability)
         # A discrete time can reach its whole probability; a continuous one only nears it.
         margin = -1e-14 if self._stay is None else 1e-14
         if self._dead_end is not None and share > max(ever * (1 + margin), curve.cdf(0)):
             raise ModelError(
-                f"percentile {100 * share:g} is infinite: the target is entered only with "
+                f"percentile {float(100 * share):g} is infinite: the target is entered only with "
                 f"probability {ever:g}"
             )
         return curve.quantile(share)
@@ -185,7 +182,7 @@ class PassageTime(Tabular):
         given = np.array(t, dtype=object)
         times = [read_number(x, "the time") for x in given.flat]
         numbers = [*self._moves.witnesses, *witnesses(self._initial), *times]
-        kind = kind_of([*numbers, convert(0, self._kind)], self._exact)
+        kind = kind_of([*numbers, convert(0, self._kind)])
         if kind is Kind.FLOAT:
             plain = [x if isinstance(x, int) else convert(x, kind) for x in times]
             values = np.fromiter(
@@ -230,7 +227,6 @@ def passage(
     initial: Array,
     target: Array,
     kind: Kind,
-    exact: bool | None,
 ) -> PassageTime:
     """`stay` is the diagonal of a discrete-time chain, or None in continuous time."""
     moves = moves.where(~target[moves.sources])
@@ -247,4 +243,15 @@ def passage(
         stay = implied_diagonal(merged, discrete=True)
     start = sum_by(label, as_kind(initial, kind), count + 2)
     dead_end = int(lost.argmax()) if lost.any() else None
-    return PassageTime(space, np.flatnonzero(on_way), merged, stay, start, dead_end, kind, exact)
+    return PassageTime(space, np.flatnonzero(on_way), merged, stay, start, dead_end, kind)
+
+
+def relabelled(time: PassageTime, space: StateSpace) -> PassageTime:
+    """A passage that was worked out on a chain with extra states, on the states that users know."""
+
+    def position(old: int) -> int:
+        return space.index(time._space.states[old])
+
+    on_way = np.array(list(map(position, time._on_way.tolist())), dtype=int)
+    dead_end = None if time._dead_end is None else position(time._dead_end)
+    return replace(time, _space=space, _on_way=on_way, _dead_end=dead_end)

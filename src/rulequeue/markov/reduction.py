@@ -43,25 +43,22 @@ def reduce_states(
         out[i][j] = into[j][i] = rate
     leaks, result = exits.tolist(), given.copy()
 
-    def paths(state: int) -> int:
-        return len(out[state]) * len(into[state])
-
-    queue = [(paths(state), -state) for state in out]
-    heapq.heapify(queue)
-    steps, work = [], 0.0
-    while out:
-        count, k = heapq.heappop(queue)
-        k = -k
-        if k not in out or count != paths(k):
-            continue
-        if rational and len(out) <= _MAX_CORE and count > max(16, len(out) // 8):
-            _solve_core(out, leaks, result, left)
-            break
+    order, operations = _order(out, into, rational)
+    core = sorted(out.keys() - {k for k, _ in order})
+    steps, done, work, next_look = [], 0, 0.0, 0.0
+    for k, count in order:
+        if core and done >= next_look:
+            _core_scales(core, out, leaks, result.shape)  # refuses a core that is too long already
+            next_look = 1.5 * done + 10_000
         row, column = out.pop(k), into.pop(k)
         pivot = sum(row.values(), leaks[k])
-        work += (count + len(row) + len(column)) * cost(pivot)
-        if work > _MAX_WORK:
-            raise _too_much(moves.size, len(out))
+        # The pivot alone would mislead: long numbers can sum to a short one.
+        entries = [*row.values(), *column.values()]
+        done += count
+        work += count * max(cost(pivot), sum(map(cost, entries)) / (len(entries) or 1))
+        # Numbers grow, so the operations to come cost at least what a fair sample of them did.
+        if work * (operations / done if done > operations / 50 else 1) > _MAX_WORK:
+            raise _too_much(moves.size)
         for j in row:
             del into[j][k]
         for i, rate in column.items():
@@ -76,8 +73,8 @@ def reduce_states(
         for state, rate in (row if left else column).items():
             result[state] += [value * rate for value in result[k]]
         steps.append((k, pivot, column if left else row))
-        for state in row.keys() | column.keys():
-            heapq.heappush(queue, (paths(state), -state))
+    if core:
+        _solve_core(out, leaks, result, left)
 
     for k, pivot, links in reversed(steps):
         for c in range(result.shape[1] if links else 0):
@@ -86,26 +83,56 @@ def reduce_states(
     return result
 
 
+def _order(out: Rows, into: Rows, rational: bool) -> tuple[list[tuple[int, int]], int]:
+    """The states to eliminate, each with its count of operations, and the sum of the counts.
+
+    It needs only the pattern of the moves, so a hopeless chain is refused before any arithmetic.
+    """
+    after = {state: set(row) for state, row in out.items()}
+    before = {state: set(column) for state, column in into.items()}
+
+    def paths(state: int) -> int:
+        return len(after[state]) * len(before[state])
+
+    queue = [(paths(state), -state) for state in out]
+    heapq.heapify(queue)
+    order, operations = [], 0
+    while after:
+        count, k = heapq.heappop(queue)
+        k = -k
+        if k not in after or count != paths(k):
+            continue
+        if rational and len(after) <= _MAX_CORE and count > max(16, len(after) // 8):
+            break
+        row, column = after.pop(k), before.pop(k)
+        order.append((k, count + len(row) + len(column)))
+        operations += order[-1][1]
+        if operations > _MAX_WORK:
+            raise _too_much(len(out))
+        for links, ends, others in (after, column, row), (before, row, column):
+            for state in ends:
+                links[state] |= others
+                links[state] -= {k, state}
+        for state in row | column:
+            heapq.heappush(queue, (paths(state), -state))
+    return order, operations
+
+
 def _solve_core(out: Rows, leaks: list[Any], result: Array, left: bool) -> None:
     """Solve for the states that remain, with each source's rates scaled to integers."""
-    from flint import fmpq_mat, fmpz, fmpz_mat
+    from flint import fmpq_mat, fmpz_mat
 
     states, size = list(out), len(out)
     place = {state: position for position, state in enumerate(states)}
-    matrix, scales, bits = fmpz_mat(size, size), np.empty((size, 1), dtype=object), 0
+    matrix, scales = fmpz_mat(size, size), _core_scales(states, out, leaks, result.shape)
     for i, state in enumerate(states):
-        row = out[state]
-        scales[i] = scale = reduce(fmpz.lcm, (rate.q for rate in row.values()), leaks[state].q)
+        scale = scales[i, 0]
         total = (leaks[state] * scale).p
-        for j, rate in row.items():
+        for j, rate in out[state].items():
             entry = (rate * scale).p
             matrix[i, place[j]] = -entry
             total += entry
         matrix[i, i] = total
-        bits += total.bit_length()
-    # Each word of the solution takes one product with the matrix.
-    if bits / 32 * size * (size + bits / 64) * result.shape[1] > _MAX_CORE_WORK:
-        raise _too_much(len(result), size)
     if left:
         solution = fmpq_mat(matrix.transpose()).solve(fmpq_mat(result[states].tolist()))
     else:
@@ -114,8 +141,24 @@ def _solve_core(out: Rows, leaks: list[Any], result: Array, left: bool) -> None:
     result[states] = entries * scales if left else entries
 
 
-def _too_much(size: int, remaining: int) -> LimitError:
+def _core_scales(core: list[int], out: Rows, leaks: list[Any], shape: tuple[int, ...]) -> Array:
+    """A column of each row's common denominator, if rows of such length can be solved in time."""
+    from flint import fmpz
+
+    size, bits = len(core), 0
+    scales = np.empty((size, 1), dtype=object)
+    for i, state in enumerate(core):
+        rates = [leaks[state], *out[state].values()]
+        scales[i] = scale = reduce(fmpz.lcm, (rate.q for rate in rates))
+        bits += (max(rates) * scale).p.bit_length()
+        # Each word of the solution takes one product with the matrix.
+        if bits / 32 * size * (size + bits / 64) * shape[1] > _MAX_CORE_WORK:
+            raise _too_much(shape[0])
+    return scales
+
+
+def _too_much(size: int) -> LimitError:
     return LimitError(
-        f"eliminating {size:,} states exactly is past the limit of work, with {remaining:,} left; "
+        f"eliminating {size:,} states exactly is past the limit of work; "
         "give numbers for any symbols and use exact=False"
     )

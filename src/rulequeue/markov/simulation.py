@@ -109,7 +109,10 @@ class SamplePath(Tabular):
     def _bounds(self, spent: Array, confidence: Any) -> tuple[Array, Array]:
         from scipy.special import stdtrit
 
-        tail = (1 - read_percent(confidence, "confidence")) / 2
+        level = read_percent(confidence, "confidence")
+        if 100 * level < 1:
+            raise ModelError(f"confidence is {confidence}; it is a percentage, so 95 means 95%")
+        tail = float(1 - level) / 2
         lengths, count = self._batches.sum(axis=1), len(spent)
         centre = spent.sum(axis=0) / lengths.sum()
         reach = np.ones_like(centre)
@@ -145,6 +148,7 @@ def simulate(
     """`stay` is the diagonal of a discrete-time chain, or None in continuous time."""
     try:
         random = np.random.default_rng(seed)
+        choices, clocks = random.spawn(2)
     except (TypeError, ValueError):
         raise ModelError(
             f"seed is {seed!r}; it must be a whole number, 0 or more, or a NumPy Generator"
@@ -152,8 +156,7 @@ def simulate(
     if stay is not None and duration > MAX_JUMPS:
         raise _too_long(duration)
     start = int(random.choice(moves.size, p=initial / initial.sum()))
-    choices, clocks = random.spawn(2)
-    rates = moves.totals()
+    rates = moves.finite_totals()
     pieces, entries, now, count = [], [], 0.0, 0
     leaving: Array
     for piece in _walk(moves, stay, start, choices):

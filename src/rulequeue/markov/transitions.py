@@ -47,6 +47,14 @@ class Transitions:
         """The rate at which each state is left."""
         return sum_by(self.sources, self.values, self.size)
 
+    def finite_totals(self) -> Array:
+        totals = self.totals()
+        if not np.isfinite(totals).all():
+            raise ModelError(
+                "the rates out of a state sum past 1.8e308; use a shorter unit of time"
+            )
+        return totals
+
     def where(self, chosen: Array) -> Transitions:
         """The chosen moves, among the same states."""
         return Transitions(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from types import EllipsisType, NoneType
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from rulequeue.markov.fields import weighted_sum
 from rulequeue.markov.states import StateSpace
 
 ROWS_SHOWN = 60
+_POSITIONS = int, np.integer, slice, NoneType, EllipsisType
 
 
 class StateArray(Tabular, np.ndarray[Any, Any]):
@@ -56,9 +58,9 @@ class StateArray(Tabular, np.ndarray[Any, Any]):
         return self._space
 
     def __getitem__(self, key: Any) -> Any:
-        positional = isinstance(key, int | np.integer) or key is None or key is Ellipsis
-        if isinstance(key, tuple) and len(key) < 2:
-            positional = True
+        # NumPy itself indexes with () and with tuples of one position.
+        parts = key if isinstance(key, tuple) and len(key) < 2 else [key]
+        positional = all(isinstance(part, _POSITIONS) for part in parts)
         if not (positional or self._space is None) and (key in self._space or isinstance(key, str)):
             return self.at(key)
         return np.asarray(self)[key]
@@ -115,4 +117,6 @@ def by_state(values: Array, space: StateSpace, column: str = "probability") -> S
 def first_rows(records: list[Record], count: int, title: str = "") -> Table:
     """A table of the first states, which says so if there are more."""
     notice = f"The first {ROWS_SHOWN} of {count:,} states" if count > ROWS_SHOWN else ""
+    # A table leaves None blank, but here it is the name of a state.
+    records = [{**row, "state": "None"} if row["state"] is None else row for row in records]
     return Table(records, ". ".join(filter(None, [title, notice])))
