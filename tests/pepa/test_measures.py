@@ -248,3 +248,31 @@ def test_the_example(capsys):
     assert {"throughput: 28/15", "mean number: 11/15", "mean response time: 11/28"} <= set(lines)
     assert "loss probability = λ**3/((λ + μ)*(λ**2 + μ**2))" in lines
     assert lines[-1].startswith("from empty to full: mean 5.5, ")
+
+
+def test_a_float_time_gives_floats_from_an_exact_solution():
+    time = parse("P = (a, 4).P; P").solve(exact=True).passage_time("a", "a")
+    assert time.cdf(1) == 1 - sympy.exp(-4)
+    assert type(time.cdf(1.0)) is float
+    assert time.cdf(1.0) == pytest.approx(1 - math.exp(-4))
+    assert time.percentile(50) == pytest.approx(math.log(2) / 4)
+
+
+def test_rewards_on_the_way_to_an_action_follow_the_states_of_the_model():
+    solution = parse("P = (a, 1).Q; Q = (b, 2).R; R = (c, 3).P; P").solve(exact=True)
+    time, rewards = solution.passage_time("a", "c"), {("P",): 100, ("Q",): 10, ("R",): 1}
+    for form in rewards, rewards.__getitem__, [100, 10, 1]:
+        assert time.reward(form) == F(16, 3)
+
+
+def test_states_are_found_as_users_write_them():
+    solution = parse("P = (a, 1).(b, 2).P; P").solve(exact=True)
+    assert solution.probability("(b,2).P") == F(1, 3)
+    assert solution.probabilities["P",] == F(2, 3)
+
+
+def test_a_throughput_is_not_lost_with_a_state_too_rare_for_floats():
+    model = parse("P = (a, 1e200).Q; Q = (b, 1e-200).P; P")
+    with pytest.raises(ModelError, match="exact=True"):
+        model.solve().records()
+    assert float(model.solve(exact=True).throughput["a"] * 10**200) == 1

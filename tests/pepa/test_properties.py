@@ -4,6 +4,7 @@ import contextlib
 import re
 from collections import Counter
 from fractions import Fraction
+from unittest import mock
 
 import pytest
 from hypothesis import assume, given, settings
@@ -11,7 +12,7 @@ from hypothesis import strategies as st
 
 from rulequeue import RulequeueError
 from rulequeue.arithmetic import Kind, solve_linear
-from rulequeue.pepa import parse
+from rulequeue.pepa import derivation, parse
 
 ACTIONS = st.sampled_from("abc")
 SETS = st.frozensets(ACTIONS, max_size=2)
@@ -176,3 +177,12 @@ def test_a_mutated_model_gives_a_model_or_a_rulequeue_error(data):
         return
     with contextlib.suppress(RulequeueError):
         assert model.solve(max_states=200).probabilities.sum() == pytest.approx(1)
+
+
+@settings(max_examples=40)
+@given(models(), st.booleans())
+def test_a_model_that_just_fits_is_not_refused_by_a_bound(model, aggregate):
+    parsed = parse(written(*model))
+    states = parsed.chain(aggregate=aggregate).states
+    with mock.patch.object(derivation, "_WORTH_A_SECOND_BOUND", 1):
+        assert parsed.chain(aggregate=aggregate, max_states=len(states)).states == states

@@ -197,3 +197,23 @@ def test_a_solution_does_not_keep_the_memo_alive():
     gc.collect()
     assert solution.state_count == 4
     assert not any(type(found) is Semantics for found in gc.get_objects())
+
+
+@pytest.mark.parametrize("system", ["S = P[1]; S", "S = P[1][a]; U = S; U"])
+def test_a_name_for_an_array_of_one(system):
+    assert throughput(P + system) == {"a": F(2, 3), "b": F(2, 3)}
+
+
+@pytest.mark.parametrize("clients", ["P[40]", "(P <> P)[20]", "(P[40] <a, b> S)"])
+def test_clients_of_a_server_are_refused_without_exploring_them_all(clients, monkeypatch):
+    monkeypatch.setattr(derivation, "_WORTH_A_SECOND_BOUND", 2)
+    monkeypatch.setattr(derivation, "_BYTES_PER_STATE", 1)  # exploring would meet another limit
+    model = parse(P + f"S = (a, T).(rest, 1).S + (b, T).S; {clients} <a, b> S")
+    with pytest.raises(LimitError, match="more than 1,000,000 states"):
+        model.solve(aggregate=False)
+
+
+@pytest.mark.parametrize("aggregate", [True, False])
+def test_the_results_of_a_blocked_action_are_not_states(aggregate):
+    text = "P = (a, 1).P + (a, 1).Q; Q = (b, 1).P; R = (c, 3).R; P[3][a] <a> R"
+    assert throughput(text, max_states=1, aggregate=aggregate) == {"c": 3}

@@ -149,3 +149,12 @@ def test_nesting_up_to_the_limit_needs_no_recursion():
 def test_a_choice_that_doubles_is_not_written_out():
     text = doubling("A0 = (a, 1).A60;", "A{0} = A{1} + A{1};") + "A60"
     assert parse(text).solve(exact=True).throughput == {"a": 2**60}
+
+
+@pytest.mark.parametrize(
+    ("text", "advice"),
+    [("shop.pepa", "rulequeue.load"), ("P = (a, 2^3).P; P", "write the product out")],
+)
+def test_advice_for_newcomers(text, advice):
+    with pytest.raises(ModelError, match=advice):
+        parse(text)

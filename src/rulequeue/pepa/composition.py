@@ -7,7 +7,7 @@ from functools import cached_property
 from rulequeue.arithmetic import Number
 from rulequeue.engine import rule
 from rulequeue.errors import LimitError
-from rulequeue.pepa.moves import too_many_states
+from rulequeue.pepa.moves import check_results
 from rulequeue.pepa.structure import alphabets
 from rulequeue.pepa.syntax import Source
 from rulequeue.pepa.terms import (
@@ -126,8 +126,7 @@ class Composer:
                     for chance, i in indexed:
                         key = (*counts[:i], counts[i] + 1, *counts[i + 1 :])
                         law[key] = law.get(key, 0) + weight * chance
-                if len(law) > max_states:
-                    raise too_many_states(max_states)
+                check_results(len(law), max_states)
         for counts, weight in law.items():
             totals = {t: k + certain[t] for t, k in zip(targets, counts, strict=True)}
             yield weight, self._lumped(totals, shared)

@@ -14,7 +14,7 @@ from rulequeue.pepa.naming import State, brief
 from rulequeue.pepa.passive import Passive
 from rulequeue.pepa.rates import Rates
 from rulequeue.pepa.semantics import Semantics
-from rulequeue.pepa.space import StateSpace
+from rulequeue.pepa.space import DerivationGraph
 from rulequeue.pepa.structure import check_finite
 from rulequeue.pepa.syntax import Source
 from rulequeue.pepa.terms import TAU
@@ -22,19 +22,23 @@ from rulequeue.pepa.terms import TAU
 MAX_STATES = 1_000_000
 _BYTES_PER_STATE = 2_000
 _ENTRY_BYTES, _TRANSITION_BYTES, _TERM_BYTES = 8, 50, 300
+_WORTH_A_SECOND_BOUND = 1_000  # states
 _MEMO_SIZE = 500_000  # transitions and terms added between two clearings of the memo
 
 
 def derive(
     source: Source, rates: Rates, kind: Kind, aggregate: bool, max_states: int
-) -> StateSpace:
+) -> DerivationGraph:
     """The derivation graph, breadth first, so the first way into a state is a shortest one."""
     check_finite(source, rates.sizes)
     semantics = Semantics(source, rates, kind, aggregate, max_states)
     system = semantics.compose.running(source.system)
-    if LowerBound(semantics, max_states + 1).states(system, frozenset()) > max_states:
-        raise too_many_states(max_states)
 
+    def check_bound(served: bool) -> None:
+        if LowerBound(semantics, max_states + 1, served).states(system, frozenset()) > max_states:
+            raise too_many_states(max_states)
+
+    check_bound(served=False)
     moves, name = semantics.moves, semantics.names.state
     terms, index, states = [system], {system: 0}, []
     starts, targets, codes = array("q", [0]), array("q"), array("i")
@@ -45,6 +49,8 @@ def derive(
     cleared_at = 0
     for term in terms:
         states.append(name(term, system))
+        if len(states) == _WORTH_A_SECOND_BOUND:
+            check_bound(served=True)
         for action, rate, target in moves(term):
             if type(rate) is not float or not 0.0 < rate < math.inf:
                 rate = _final_rate(action, rate, states[-1])
@@ -68,7 +74,7 @@ def derive(
             moves.cache_clear()  # the moves of whole states are never asked for again
             cleared_at = len(values) + made
 
-    return StateSpace(
+    return DerivationGraph(
         states=tuple(states),
         starts=np.array(starts),
         targets=np.array(targets),

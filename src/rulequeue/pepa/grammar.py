@@ -112,6 +112,8 @@ def _block_comment(token: "Token") -> "Token":
 def _bad_character(error: "UnexpectedCharacters") -> ModelError:
     advice = {
         '"': "names are letters, digits and underscores, with no quotes",
+        "^": "rates have no powers, so write the product out",
+        "\u22a4": "the passive rate is written infty or T",
         "|": "parallel components are joined by ||",
     }.get(error.char, "remove it, or put it in a comment")
     return ModelError(f"{Place(error.line, error.column)}: {error.char!r} is not PEPA; {advice}")

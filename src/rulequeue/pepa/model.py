@@ -15,7 +15,7 @@ from rulequeue.pepa.passage import passage_time
 from rulequeue.pepa.passive import Passive
 from rulequeue.pepa.rates import Rates
 from rulequeue.pepa.solution import Solution
-from rulequeue.pepa.space import StateSpace
+from rulequeue.pepa.space import DerivationGraph
 from rulequeue.pepa.structure import check_definitions
 from rulequeue.pepa.syntax import Source, read
 
@@ -97,7 +97,7 @@ class Model:
     def __reduce__(self) -> tuple[Any, ...]:
         return _reparse, (self.text, self._rates.overrides)
 
-    def _derive(self, exact: bool | None, aggregate: bool, max_states: int) -> StateSpace:
+    def _derive(self, exact: bool | None, aggregate: bool, max_states: int) -> DerivationGraph:
         if not isinstance(aggregate, bool | np.bool_):
             raise ModelError(f"aggregate is {aggregate!r}; it must be True or False")
         limit = read_count(max_states, "max_states", minimum=1)

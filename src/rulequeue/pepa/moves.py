@@ -10,6 +10,8 @@ from rulequeue.pepa.terms import Term
 Move: TypeAlias = tuple[str, Rate, Term]
 """An action, its rate, and the term that follows."""
 
+_FEW_RESULTS = 10_000
+
 
 class Moves:
     """Moves with the same action and the same result are kept as one, at the sum of their rates."""
@@ -34,6 +36,12 @@ class Moves:
     def among(self, actions: frozenset[str]) -> dict[str, None]:
         """Those of the actions that can happen, in a fixed order."""
         return {action: None for action, _, _ in self._moves if action in actions}
+
+
+def check_results(count: int, max_states: int) -> None:
+    """Refuse an action with too many results. A partner may block it, so a few always pass."""
+    if count > max(max_states, _FEW_RESULTS):
+        raise too_many_states(max_states)
 
 
 def too_many_states(max_states: int) -> LimitError:

@@ -8,13 +8,15 @@ import numpy as np
 from rulequeue.arithmetic import Number, ratio, tidy
 from rulequeue.errors import ModelError
 from rulequeue.markov import CTMC, PassageTime
+from rulequeue.markov.passage import relabelled
+from rulequeue.markov.states import StateSpace
 from rulequeue.pepa.selection import select
-from rulequeue.pepa.space import StateSpace
+from rulequeue.pepa.space import DerivationGraph
 
 _DONE = "the target"
 
 
-def passage_time(space: StateSpace, initial: Any, target: Any) -> PassageTime:
+def passage_time(space: DerivationGraph, initial: Any, target: Any) -> PassageTime:
     start = _start(space, initial)
     states, transitions = select(space, target, "the target")
     if not (states.any() or transitions.any()):
@@ -30,10 +32,11 @@ def passage_time(space: StateSpace, initial: Any, target: Any) -> PassageTime:
     back = dict.fromkeys(start, 1 if space.exact else 1.0)
     chain = CTMC.from_rules(lambda s: back if s == _DONE else onward(s), _DONE, max_states=size + 1)
     ends: set[Hashable] = {_DONE, *(space.states[i] for i in np.flatnonzero(states))}
-    return chain.passage_time(start, ends.__contains__, exact=space.exact)
+    time = chain.passage_time(start, ends.__contains__, exact=space.exact)
+    return relabelled(time, StateSpace(space.states))
 
 
-def _start(space: StateSpace, initial: Any) -> dict[Hashable, Number]:
+def _start(space: DerivationGraph, initial: Any) -> dict[Hashable, Number]:
     """Where the model is just after an action, or just after it enters a set of states."""
     if initial is None:
         return {space.states[0]: 1}

@@ -12,6 +12,7 @@ from rulequeue.arithmetic import (
     Kind,
     Number,
     convert,
+    has_symbols,
     is_sympy,
     kind_of,
     ratio,
@@ -65,7 +66,7 @@ class Rates:
     def kind(self, exact: bool | None) -> Kind:
         """Floats, unless `exact` is true or a rate is a symbol."""
         kind = kind_of(self.overrides.values(), exact)
-        symbols = any(getattr(value, "free_symbols", ()) for value in self.overrides.values())
+        symbols = any(map(has_symbols, self.overrides.values()))
         return Kind.FLOAT if exact is None and not symbols else kind
 
     def of(self, prefix: Prefix, kind: Kind) -> Rate:

@@ -10,7 +10,7 @@ import numpy as np
 from rulequeue.arithmetic import Array
 from rulequeue.errors import ModelError
 from rulequeue.pepa.naming import State, shortened
-from rulequeue.pepa.space import StateSpace
+from rulequeue.pepa.space import DerivationGraph
 
 
 class Selection(NamedTuple):
@@ -20,12 +20,14 @@ class Selection(NamedTuple):
     """A mask over the transitions: those with one of the named actions."""
 
 
-def select(space: StateSpace, chosen: Any, what: str) -> Selection:
+def select(space: DerivationGraph, chosen: Any, what: str) -> Selection:
     """An action, a local state, a whole state, a test of the populations, or a list of these."""
     states = np.zeros(len(space.states), dtype=bool)
     transitions = np.zeros(len(space.targets), dtype=bool)
     local = dict.fromkeys(name for counts in space.populations.values() for name in counts)
     for item in chosen if isinstance(chosen, list | set | frozenset | np.ndarray) else [chosen]:
+        if isinstance(item, str) and item not in local:
+            item = next((name for name in local if _unspaced(name) == _unspaced(item)), item)
         if isinstance(item, str) and item in space.actions:
             transitions |= space.codes == space.actions.index(item)
         elif isinstance(item, str) and item in local:
@@ -51,7 +53,7 @@ def select(space: StateSpace, chosen: Any, what: str) -> Selection:
 class _Population(Mapping[str, int]):
     """How many components one state has in each local state. A misspelt name is an error, not 0."""
 
-    def __init__(self, space: StateSpace, state: State, known: Mapping[str, None]) -> None:
+    def __init__(self, space: DerivationGraph, state: State, known: Mapping[str, None]) -> None:
         self._known = known
         self._counts: Counter[str] = Counter()
         for entry in state:
@@ -73,6 +75,10 @@ class _Population(Mapping[str, int]):
 
 class _UnknownNameError(ModelError, KeyError):
     __str__ = ModelError.__str__
+
+
+def _unspaced(text: str) -> str:
+    return "".join(text.split())
 
 
 def _some(names: Any) -> str:

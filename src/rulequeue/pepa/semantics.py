@@ -12,7 +12,7 @@ from rulequeue.arithmetic import Kind, Number, ratio
 from rulequeue.engine import rule
 from rulequeue.errors import ModelError
 from rulequeue.pepa.composition import Composer
-from rulequeue.pepa.moves import Move, Moves, out_of_range, too_many_states
+from rulequeue.pepa.moves import Move, Moves, check_results, out_of_range
 from rulequeue.pepa.naming import Names
 from rulequeue.pepa.passive import Passive, Rate, slower
 from rulequeue.pepa.rates import Rates
@@ -54,7 +54,7 @@ class Semantics:
     @moves.rule(Constant)
     def _(self, term: Constant) -> Moves:
         """A name does what its definition does."""
-        return Moves(self.moves(self._processes[term.name]))
+        return Moves(self.moves(self.compose.running(self._processes[term.name])))
 
     @moves.rule(Hiding)
     def _(self, term: Hiding) -> Moves:
@@ -116,8 +116,7 @@ class Semantics:
 
     def _in_pairs(self, a: str, left: _Offer, shared: frozenset[str], right: _Offer) -> list[Move]:
         """Each pair of activities fires at (r / ra(P)) (s / ra(Q)) min(ra(P), ra(Q))."""
-        if len(left.outcomes) * len(right.outcomes) > self._max_states:
-            raise too_many_states(self._max_states)
+        check_results(len(left.outcomes) * len(right.outcomes), self._max_states)
         join, pace = self.compose.cooperation, slower(left.apparent_rate, right.apparent_rate)
         return [
             (a, pace * (x * y), join(p, shared, q))

@@ -1,5 +1,7 @@
 """The steady state of a PEPA model, and the measures that follow from it."""
 
+import math
+import sys
 from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -15,7 +17,7 @@ from rulequeue.markov import PassageTime, StateArray
 from rulequeue.pepa.naming import State, shortened, state_text
 from rulequeue.pepa.passage import passage_time
 from rulequeue.pepa.selection import select
-from rulequeue.pepa.space import StateSpace
+from rulequeue.pepa.space import DerivationGraph
 
 _STATES_SHOWN = 50
 _LONGEST_LABEL = 26
@@ -25,7 +27,7 @@ _LONGEST_LABEL = 26
 class Solution(Tabular):
     """What `Model.solve` gives."""
 
-    _space: StateSpace
+    _space: DerivationGraph
     probabilities: StateArray
     """The state table: the long-run share of time in each state, in the order of `states`."""
 
@@ -107,7 +109,15 @@ class Solution(Tabular):
     def _mean(self, states: Array, values: Array) -> Number:
         """The mean of a reward that is a sum of values, each earned in one state."""
         if not self._space.exact:
-            return float((np.asarray(self.probabilities)[states] * values).sum())
+            shares = np.asarray(self.probabilities)[states]
+            total = float((shares * values).sum())
+            unseen = values[shares < sys.float_info.min].max(initial=0) * math.ulp(0.0)
+            if unseen > max(1e-12 * total, 1e-300):
+                raise ModelError(
+                    "a state is too rare for floats, yet fast enough to count towards a "
+                    "throughput; solve with exact=True"
+                )
+            return total
         rewards = np.zeros(self.state_count, dtype=object)
         np.add.at(rewards, states, values)
         mean = convert(self.probabilities.expect(rewards), self._space.kind)

@@ -16,7 +16,7 @@ _LONGEST_TRACE = 20
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class StateSpace:
+class DerivationGraph:
     """State 0 is the system equation. Transitions are sorted by source, and self-loops are kept."""
 
     states: tuple[State, ...]

@@ -53,6 +53,8 @@ def read(text: str) -> Source:
             f"parse takes the text of a model, not a {type(text).__name__}; "
             "rulequeue.load reads a file"
         )
+    if text.endswith(".pepa") and "=" not in text:
+        raise ModelError(f"line 1, column 1: {text[-80:]!r} names a file; rulequeue.load reads one")
     if len(text) > MAX_CHARACTERS:
         raise LimitError(
             f"the model has {len(text):,} characters; the limit is {MAX_CHARACTERS:,}. "
