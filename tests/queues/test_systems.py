@@ -160,7 +160,7 @@ def test_the_smallest_number_of_servers():
         (lambda: QueueingSystem(M(1), M(2), 2).solve("pollaczek_khinchine"), "use 'birth_death'"),
         (lambda: QueueingSystem(M(1), M(2)).solve().probability(1.5), "n is 1.5"),
         (lambda: QueueingSystem(M(1), M(2)).solve().generating_function(3), "z is 3"),
-        (lambda: QueueingSystem(M(1), M(2)).solve().waiting_time.percentile(100), "below 100"),
+        (lambda: QueueingSystem(M(1), M(2)).solve().waiting_time.percentile(100), "0 and 100"),
         (lambda: QueueingSystem(M(1), M(2), capacity=3).solve().decay_rate, "has no decay rate"),
         (lambda: QueueingSystem(M(lam), M(2)).solve().plot(), "needs numbers"),
         (lambda: QueueingSystem(M(2), M(1)).smallest_capacity(loss_probability=0.4), "above 0.5"),

@@ -14,7 +14,7 @@ from rulequeue.queues.named_laws import (
 )
 from rulequeue.queues.phase_type import PhaseType
 from rulequeue.queues.quasi_birth_death import QuasiBirthDeath, QuasiBirthDeathSolution
-from rulequeue.queues.solution import QueueSolution
+from rulequeue.queues.solution import Solution
 from rulequeue.queues.streams import MAP, MMPP
 from rulequeue.queues.system import QueueingSystem, Setup
 
@@ -33,8 +33,8 @@ __all__ = [
     "PhaseType",
     "QuasiBirthDeath",
     "QuasiBirthDeathSolution",
-    "QueueSolution",
     "QueueingSystem",
     "Setup",
+    "Solution",
     "fit",
 ]

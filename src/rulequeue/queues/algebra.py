@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Callable, Iterable
-from functools import reduce
+from functools import cache, reduce
 from itertools import pairwise
+from operator import add, mul
 from typing import Any
 
 import numpy as np
@@ -22,8 +23,10 @@ from rulequeue.arithmetic import (
     to_sympy,
 )
 from rulequeue.errors import LimitError, NoClosedFormError
+from rulequeue.markov.fields import field_of
 
 _WORTH_FACTORING = 400  # operations; longer formulas factor slowly, and read no better for it
+_HIGHEST_FACTORED_POWER = 12
 
 
 def zeros(shape: int | tuple[int, ...], kind: Kind) -> Array:
@@ -82,38 +85,6 @@ def with_diagonal(rates: Array, leaving: Any) -> Array:
     return lowest(rates)  # type: ignore[no-any-return]
 
 
-def closed_classes(edges: Any) -> list[Array]:
-    """The sets of states that a chain never leaves, given a boolean matrix of its moves."""
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
-    graph = coo_array(edges)
-    count, labels = connected_components(graph, connection="strong")
-    source, target = labels[graph.row], labels[graph.col]
-    closed = np.setdiff1d(np.arange(count), source[source != target])
-    return [np.flatnonzero(labels == label) for label in closed]
-
-
-def reached(edges: Any, start: Array) -> Array:
-    """The mask of states that can be reached from those in the mask `start`."""
-    from scipy.sparse import csr_array
-    from scipy.sparse.csgraph import dijkstra
-
-    if start.all() or not start.any():
-        return start
-    steps = dijkstra(csr_array(edges), indices=np.flatnonzero(start), min_only=True)
-    return np.isfinite(steps)  # type: ignore[no-any-return]
-
-
-def stationary(generator: Array, kind: Kind) -> Array:
-    """The steady state of a generator that has one closed class."""
-    if len(generator) == 1:
-        return ones(1, kind)
-    from rulequeue.markov import CTMC
-
-    return np.array(CTMC(generator).steady_state(), dtype=generator.dtype)
-
-
 def lowest(value: Any) -> Any:
     """A number or an array with every SymPy entry in lowest terms, so that zero shows as 0."""
     if isinstance(value, np.ndarray):
@@ -122,13 +93,39 @@ def lowest(value: Any) -> Any:
         return np.frompyfunc(lowest, 1, 1)(value)
     if not is_sympy(value):
         return value
-    value = tidy(value)
+    value = _cancelled(value)
     if value.is_Atom or value.free_symbols:
         return value
     numerator, denominator = value.as_numer_denom()
     if denominator.is_Rational or not denominator.is_algebraic:
         return value
     return (numerator * solve_linear([[denominator]], [1], Kind.SYMBOLIC)[0]).expand()
+
+
+def _cancelled(formula: Any) -> Any:
+    """As `tidy`. Quotients of polynomials cancel many times faster in FLINT than in SymPy."""
+    import sympy
+
+    leaves: set[Any] = {sympy.S.One}
+    for node in sympy.preorder_traversal(formula):
+        if node.is_Symbol or node.is_Rational:
+            leaves.add(node)
+        elif not (node.is_Add or node.is_Mul or (node.is_Pow and node.exp.is_Integer)):
+            return tidy(formula)
+    if formula.is_Atom:
+        return formula
+    field = field_of(Kind.SYMBOLIC, [np.array(list(leaves), dtype=object)])
+
+    @cache
+    def enter(node: Any) -> Any:
+        if node.is_Atom:
+            return field.enter(node)
+        if node.is_Pow:
+            power = reduce(mul, [enter(node.base)] * abs(node.exp))
+            return power if node.exp > 0 else field.enter(1) / power
+        return reduce(add if node.is_Add else mul, map(enter, node.args))
+
+    return field.leave(enter(formula))
 
 
 def quotient(numerator: Any, denominator: Number) -> Any:
@@ -157,8 +154,7 @@ def finished(value: Number, kind: Kind) -> Number:
             raise LimitError("the result is too large for a float; give exact numbers instead")
         return number
     if has_symbols(value):
-        short = value.count_ops() < _WORTH_FACTORING or not value.is_rational_function()
-        value = _without_minus(value.factor()) if short else tidy(value)
+        value = _without_minus(value.factor()) if _worth_factoring(value) else lowest(value)
     elif is_sympy(value):
         from sympy import Function
 
@@ -169,6 +165,16 @@ def finished(value: Number, kind: Kind) -> Number:
         return to_sympy(value)
     exact = exact_value(value)
     return value if exact is None else exact
+
+
+def _worth_factoring(formula: Any) -> bool:
+    from sympy import Pow
+
+    if not formula.is_rational_function():
+        return True
+    powers = [abs(power.exp) for power in formula.atoms(Pow) if power.exp.is_Integer]
+    low = max(powers, default=1) <= _HIGHEST_FACTORED_POWER
+    return bool(low and formula.count_ops() < _WORTH_FACTORING)
 
 
 def _without_minus(formula: Any) -> Any:

@@ -4,11 +4,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rulequeue.arithmetic import Kind, Number, solve_linear
+from rulequeue.arithmetic import Kind, Number
 from rulequeue.queues.algebra import identity, lowest, product
 from rulequeue.queues.analysis import Problem
 from rulequeue.queues.counts import as_formula
 from rulequeue.queues.laws import Deterministic
+from rulequeue.queues.phase_chains import sojourn_times
 from rulequeue.queues.phase_type import PhaseLaw
 from rulequeue.queues.quadrature import Points
 
@@ -39,10 +40,10 @@ def points_of(law: Any) -> Points:
 def _from_phases(problem: Problem, size: int) -> ArrivalCounts:
     """With M = λ (λI - T)⁻¹, the phase at the next arrival, P(A > k) = α Mᵏ⁺¹ 1."""
     kind, rate = problem.kind, problem.arrival_rate
-    row, generator, _ = problem.service._phases(kind)
+    row, generator, exits = problem.service._phases(kind)
     scaled = rate * identity(len(row), kind)
-    step = solve_linear(scaled - generator, scaled, kind)
-    remaining = solve_linear(-generator, scaled.diagonal(), kind)
+    step = sojourn_times(scaled, generator - scaled, exits + rate, kind)
+    remaining = lowest(sojourn_times(scaled, generator, exits, kind).sum(axis=1))
     more, excess = [], []
     for _ in range(size):
         excess.append(product(row, remaining, kind=kind))

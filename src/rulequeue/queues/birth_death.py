@@ -4,18 +4,19 @@ Nothing is subtracted, and floats have an unbounded exponent, so any number of s
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from fractions import Fraction
 from typing import Any
 
-from rulequeue.arithmetic import Kind, Number, WideFloat
+from rulequeue.arithmetic import Kind, Number, WideFloat, convert, is_sympy
 from rulequeue.compiler import evaluate
 from rulequeue.engine import RuleFunction, rule
 from rulequeue.errors import LimitError
 from rulequeue.queues.algebra import differences, finished, in_field, quotient
 from rulequeue.queues.analysis import Analysis, Problem
 from rulequeue.queues.counts import Count, as_formula
-from rulequeue.queues.waits import exponential_wait, no_wait
+from rulequeue.queues.times import Time
+from rulequeue.queues.waits import erlang_wait, exponential_wait, no_wait
 
 _MAX_STATES = {Kind.FLOAT: 10_000_000, Kind.EXACT: 50_000, Kind.SYMBOLIC: 100}
 _WORTH_COMPILING = 3_000
@@ -123,6 +124,21 @@ class BirthDeath(Count):
         c, busy = self.servers, as_formula(self.probability(self.servers))
         return self.polynomial(z, c) + busy * z**c / (1 - as_formula(self.load) / c * z)
 
+    def generating_value(self, z: Number) -> Number:
+        """The weights times zⁿ are the weights of the load times z."""
+        if self.kind is Kind.SYMBOLIC or is_sympy(z):
+            return super().generating_value(z)
+        scaled = BirthDeath(self.load * convert(z, self.kind), self.servers, self.top, self.kind)
+        return self.leave(scaled.normalizer / self.normalizer)
+
+    def seen_waiting(self, admitted: Any) -> Iterator[Number]:
+        """The shares of the admitted jobs that find all servers busy and 0, 1, ... jobs waiting."""
+        assert self.top is not None
+        share, growth = self.weight(self.servers) / admitted, self._weights.load / self.servers
+        for _ in range(self.top - self.servers):
+            yield self.leave(share)
+            share *= growth
+
     def formula(self, n: Any) -> Number:
         import sympy
 
@@ -157,11 +173,16 @@ def birth_death(problem: Problem) -> Analysis:
         time = exponential_wait(problem, waits, quotient(spare, problem.mean_service))
         return Analysis(count, rate, queued, waits, time=time)
     admitted = count.above(0, top=capacity - 1)
+
+    def wait_in_line(response: bool) -> Time:
+        at_once = count.leave(count.above(0, top=c - 1) / admitted)
+        return erlang_wait(problem, at_once, count.seen_waiting(admitted), response)
+
     return Analysis(
         count,
         throughput=rate * count.leave(admitted / count.normalizer),
         mean_queued=queued,
         wait_probability=count.leave(count.above(c, top=capacity - 1) / admitted),
         loss_probability=count.probability(capacity),
-        time=no_wait(problem) if capacity == c else None,
+        time=no_wait(problem) if capacity == c else wait_in_line,
     )

@@ -18,12 +18,13 @@ class Blocks(NamedTuple):
     local: Any
     up: Any
 
-    def read_only(self) -> "Blocks":
-        """Views of the three arrays that cannot be written to."""
-        views = [block.view() for block in self]
-        for view in views:
-            view.flags.writeable = False
-        return Blocks(*views)
+
+def read_only(blocks: Blocks) -> Blocks:
+    """Views of the three arrays that cannot be written to."""
+    views = [block.view() for block in blocks]
+    for view in views:
+        view.flags.writeable = False
+    return Blocks(*views)
 
 
 def split(block: Array, kind: Kind) -> tuple[Array, Array]:

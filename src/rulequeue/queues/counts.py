@@ -30,6 +30,13 @@ class Count(ABC):
     def generating_function(self, z: Any) -> Number:
         """E[z^N] in the SymPy symbol z. It holds no floats: they are read as decimals."""
 
+    def generating_value(self, z: Number) -> Number:
+        """E[z^N] at a number from -1 up to, but not including, 1."""
+        import sympy
+
+        variable = sympy.Dummy("z", real=True)
+        return as_formula(self.generating_function(variable)).subs(variable, as_formula(z))
+
     def decay_rate(self) -> Number:
         """The limit of p(n + 1) / p(n). It is 0 where the tail falls faster than any power."""
         return 0
@@ -97,6 +104,11 @@ class Listed(Count):
 
     def generating_function(self, z: Any) -> Number:
         return self.polynomial(z, len(self._probabilities))
+
+    def generating_value(self, z: Number) -> Number:
+        if self.kind is not Kind.FLOAT:
+            return super().generating_value(z)
+        return sum(p * float(z) ** n for n, p in enumerate(self._probabilities))
 
 
 def as_formula(value: Number) -> Any:

@@ -13,7 +13,7 @@ from rulequeue.arithmetic import Kind, Number, convert, exact_value, tidy
 from rulequeue.errors import LimitError, ModelError, NoClosedFormError
 from rulequeue.queues.algebra import needs_floats
 from rulequeue.queues.laws import Deterministic, RenewalLaw
-from rulequeue.queues.quadrature import Points, weighted_points
+from rulequeue.queues.quadrature import Points, mass_below, value_at, weighted_points
 
 _MASS_TOLERANCE = 1e-7
 _PATIENCE = 30  # seconds for one SymPy integral
@@ -95,16 +95,23 @@ class Density(RenewalLaw):
         return t, sympy.piecewise_fold(smooth), masses
 
     @cached_property
-    def _raw_points(self) -> Points:
+    def _smooth(self) -> tuple[Any, Points]:
+        """The density in t without its point masses, and its points."""
         import sympy
 
-        t, smooth, masses = self._parts
+        t, smooth, _ = self._parts
         corners = []
         for relation in smooth.atoms(sympy.core.relational.Relational):
             with suppress(NotImplementedError, TypeError):  # halving the panels then finds them
                 corners += [float(root) for root in sympy.solve(relation.lhs - relation.rhs, t)]
-        times, weights, *tail = weighted_points(smooth.subs(t, self.t), self.t, corners)
-        places, chances = np.array([m for m in masses if m[1]], dtype=float).reshape(-1, 2).T
+        smooth = smooth.subs(t, self.t)
+        return smooth, weighted_points(smooth, self.t, corners)
+
+    @cached_property
+    def _raw_points(self) -> Points:
+        times, weights, *tail = self._smooth[1]
+        masses = [mass for mass in self._parts[2] if mass[1]]
+        places, chances = np.array(masses, dtype=float).reshape(-1, 2).T
         return Points(np.append(places, times), np.append(chances, weights), *tail)
 
     @cached_property
@@ -113,6 +120,16 @@ class Density(RenewalLaw):
             weights=self._raw_points.weights / self._raw_points.weights.sum()
         )
 
+    def _curve(self, t: float, density: bool) -> float:
+        """The distribution function at a time t ≥ 0, or the density without the point masses."""
+        smooth, points = self._smooth
+        if density:
+            value = value_at(smooth, self.t, max(t, 1e-12 * float(self._mean(Kind.FLOAT))))
+        else:
+            value = mass_below(smooth, self.t, points, t)
+            value += sum(float(weight) for at, weight in self._parts[2] if float(at) <= t)
+        return value / float(self._raw_points.weights.sum())
+
     def _numbers(self) -> Iterator[Number]:
         import sympy
 
@@ -120,6 +137,7 @@ class Density(RenewalLaw):
         yield from map(float, self.expression.atoms(sympy.Float))
 
     def _simplest(self) -> RenewalLaw:
+        """A constant if the density is one point mass."""
         _, smooth, masses = self._parts
         if smooth == 0 and len(masses) == 1:
             return Deterministic(self._restored(masses[0][0]))

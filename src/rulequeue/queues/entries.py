@@ -19,10 +19,12 @@ from rulequeue.arithmetic import (
     read_number,
 )
 from rulequeue.errors import LimitError, ModelError
+from rulequeue.markov.matrices import first_bad_sum
+from rulequeue.markov.transitions import pack
 from rulequeue.queues.algebra import lowest, quotient
 
 MAX_PHASES = 4_000
-ROUNDING = 1e-12  # how far a row of floats may miss its total, relative to its largest entry
+_ROUNDING = 1e-12  # a smaller share of the largest float in a row is not an exit rate
 
 Vector = tuple[Number, ...]
 Matrix = tuple[Vector, ...]
@@ -73,8 +75,8 @@ def read_probability(value: Any, what: str) -> Number:
 
 def read_distribution(values: Any, what: str) -> Vector:
     vector = read_vector(values, what, read_probability)
-    if row_total([*vector, -1]) != 0:
-        raise ModelError(f"{what} sums to {lowest(sum(vector))}; it must sum to 1")
+    if (total := _wrong_total(vector, 1)) is not None:
+        raise ModelError(f"{what} sums to {total}; it must sum to 1")
     return vector
 
 
@@ -94,20 +96,38 @@ def read_rates(values: Any, what: str, size: int | None = None, diagonal: bool =
     return matrix
 
 
-def row_total(row: Sequence[Number]) -> Number:
-    """The exact sum of a row, or 0 if it holds floats and the sum is only their rounding."""
+def check_row(row: Sequence[Number], what: str) -> None:
+    """A row of a generator sums to 0."""
+    if (total := _wrong_total(row, 0)) is not None:
+        raise ModelError(
+            f"{what} sums to {total}; it must sum to 0, "
+            "so the diagonal entry must be minus the sum of the others"
+        )
+
+
+def read_exit_rate(row: Sequence[Number], what: str) -> Number:
+    """Exactly what a row lacks to sum to 0, or 0 if that is only the rounding of its floats."""
     entries = [entry for entry in row if entry != 0]
     kind = kind_of(entries, exact=True)
-    total = lowest(sum(convert(entry, kind) for entry in entries))
-    if any(isinstance(entry, float) for entry in entries) and not has_symbols(total):
+    rate = lowest(-sum(convert(entry, kind) for entry in entries))
+    if rate.is_negative if is_sympy(rate) else rate < 0:
+        if (total := _wrong_total(entries, 0)) is not None:
+            raise ModelError(
+                f"{what} sums to {total}; "
+                "a row must sum to 0 or less, so its diagonal entry must be negative"
+            )
+        return 0
+    if any(isinstance(entry, float) for entry in entries) and not has_symbols(rate):
         scale = max(abs(entry) for entry in entries if not has_symbols(entry))
-        if abs(total) <= ROUNDING * scale:
+        if rate <= _ROUNDING * scale:
             return 0
-    return total
+    return rate
 
 
-def is_positive(value: Number) -> bool:
-    return bool(value.is_positive if is_sympy(value) else value > 0)
+def _wrong_total(row: Sequence[Number], due: int) -> Number | None:
+    """The sum of a row if it is not `due`, by the test that a Markov chain's rows must pass."""
+    bad = first_bad_sum(np.zeros(len(row), dtype=int), pack(list(row)), 1, due)
+    return None if bad is None else bad[1]
 
 
 def distribution_array(vector: Vector, kind: Kind) -> Array:

@@ -58,6 +58,12 @@ class Poisson(Count):
         mean = as_formula(self.mean)
         return sympy.exp(-mean) * mean**n / sympy.factorial(n)
 
+    def tail_formula(self, n: Any) -> Number:
+        import sympy
+
+        beyond = sympy.lowergamma(n, as_formula(self.mean)) / sympy.gamma(n)
+        return sympy.Piecewise((1, n < 1), (beyond, True))
+
 
 def _within_limit(n: int) -> int:
     if n > _MAX_EXACT_TERMS:

@@ -48,7 +48,10 @@ class Law(ABC):
     @property
     def squared_coefficient_of_variation(self) -> Number:
         """The variance over the squared mean: 0 for a constant, 1 for an exponential law."""
-        return finished(quotient(self.variance, self.mean**2), self._kind())
+        mean = self.mean
+        if isinstance(mean, float) and not 1e-150 < mean < 1e150:
+            raise LimitError(f"the mean {mean} has no square in floats; give exact numbers")
+        return finished(quotient(self.variance, mean**2), self._kind())
 
     def moment(self, k: int) -> Number:
         """The mean of the k-th power of the time."""
@@ -63,11 +66,7 @@ class Law(ABC):
 
     def _variance(self, kind: Kind) -> Number:
         _, mean, square = self._moments(2, kind)
-        return square - mean**2
-
-    def _simplest(self) -> "Law":
-        """The same law as the type that has the best solver."""
-        return self
+        return square - mean * mean
 
     def _numbers(self) -> Iterator[Number]:
         return _flatten(tuple(getattr(self, field.name) for field in fields(self)))

@@ -6,8 +6,8 @@ import numpy as np
 
 from rulequeue.arithmetic import Array
 from rulequeue.errors import ModelError
-from rulequeue.queues.algebra import closed_classes, reached
 from rulequeue.queues.blocks import Blocks
+from rulequeue.queues.phase_chains import closed_classes, reached
 
 
 def possible_returns(blocks: Blocks) -> Array:
@@ -38,7 +38,7 @@ def recurrent_phases(
     names: Sequence[Sequence[Hashable]],
 ) -> list[Array]:
     """A mask for each level. `returning` stands for all the levels above the last."""
-    from scipy.sparse import coo_array
+    from scipy.sparse import csr_array
 
     offsets = np.cumsum([0, *(len(level.local) for level in levels)])
     pairs = [np.argwhere(returning != 0) + offsets[-2]]
@@ -48,7 +48,7 @@ def recurrent_phases(
                 pairs.append(np.argwhere(block != 0) + offsets[[n, target]])
     sources, targets = np.vstack(pairs).T.astype(np.int32)
     size = int(offsets[-1])
-    edges = coo_array((np.ones(len(sources)), (sources, targets)), shape=(size, size))
+    edges = csr_array((np.ones(len(sources)), (sources, targets)), shape=(size, size))
     classes = closed_classes(edges)
     if start is not None:
         seen = reached(edges, np.arange(size) == offsets[start[0]] + start[1])

@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from rulequeue.arithmetic import Array, convert, kind_of, read_nonnegative, read_number
+from rulequeue.arithmetic import Array, read_nonnegative, read_number
 from rulequeue.errors import ModelError
-from rulequeue.queues.blocks import Blocks
-from rulequeue.queues.entries import ROUNDING, as_list, check_phases, read_vector, row_total
+from rulequeue.markov.matrices import TOLERANCE
+from rulequeue.queues.blocks import Blocks, read_only
+from rulequeue.queues.entries import as_list, check_phases, check_row, read_vector
 
 
 def read_levels(repeating: Blocks, boundary: Any) -> list[Blocks]:
@@ -33,7 +34,7 @@ def read_levels(repeating: Blocks, boundary: Any) -> list[Blocks]:
     ]
     if not levels:
         local = last.local + np.diag(last.down.sum(axis=1))
-        levels = [Blocks(last.down[:, :0], local, last.up).read_only()]
+        levels = [read_only(Blocks(last.down[:, :0], local, last.up))]
     return [*levels, last]
 
 
@@ -53,20 +54,15 @@ def _read_level(level: Blocks, prefix: str, widths: list[int]) -> Blocks:
     doubtful: Any = range(widths[1])
     if all(block.dtype == float for block in blocks):
         totals = sum(block.sum(axis=1) for block in blocks)
-        doubtful = np.flatnonzero(abs(totals) > ROUNDING * abs(blocks.local.diagonal()))
+        doubtful = np.flatnonzero(abs(totals) > TOLERANCE * abs(blocks.local.diagonal()))
     for i in doubtful:
         row = [entry for block in blocks for entry in block[i][block[i] != 0].tolist()]
-        if (total := row_total(row)) != 0:
-            raise ModelError(
-                f"row {i} of {prefix}down, {prefix}local and {prefix}up sums to "
-                f"{convert(total, kind_of(row))}; it must sum to 0, so {prefix}local[{i}][{i}] "
-                "must be minus the sum of the other rates"
-            )
-    return blocks.read_only()
+        check_row(row, f"row {i} of {prefix}down, {prefix}local and {prefix}up")
+    return read_only(blocks)
 
 
 def _read_block(block: Any, what: str, shape: tuple[int, int], diagonal: bool) -> Array:
-    if block is None or (0 in shape and not np.size(block)):
+    if block is None or (0 in shape and not any(np.array(block, dtype=object).flat)):
         return np.zeros(shape, dtype=object)
     if not shape[1]:
         raise ModelError(f"{what} leads to a level with no phases; it must be None")

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from rulequeue.arithmetic import Array, Kind, Number, solve_linear
+from rulequeue.arithmetic import Array, Kind, Number, convert, is_sympy, solve_linear
 from rulequeue.errors import LimitError
 from rulequeue.queues.algebra import (
     differences,
@@ -20,7 +20,6 @@ from rulequeue.queues.algebra import (
     lowest,
     product,
     quotient,
-    stationary,
     times_inverse,
     times_power,
     with_diagonal,
@@ -29,6 +28,7 @@ from rulequeue.queues.blocks import Blocks, split
 from rulequeue.queues.counts import Count, as_formula
 from rulequeue.queues.entries import MAX_PHASES
 from rulequeue.queues.exact_rate_matrix import exact_rate, largest_eigenvalue
+from rulequeue.queues.phase_chains import sojourn_times, stationary
 from rulequeue.queues.rate_matrix import Rate, calibrated, float_rate
 
 _SMALLEST_GAP = 1e-10  # 1 - η; R is known to 1e-16, so means then keep about six digits
@@ -82,7 +82,7 @@ def level_weights(levels: Sequence[Blocks], returning: Any, kind: Kind) -> list[
             leaving, entering = split(level.up, kind)
             settled = False
         if not settled:
-            sojourn = times_inverse(entering, -censored, kind)
+            sojourn = sojourn_times(entering, censored, above.down.sum(axis=1), kind)
             if kind is Kind.FLOAT:
                 sojourn = calibrated(sojourn, above.down)
                 # Far below the top of a long buffer, every level gives the same step.
@@ -158,7 +158,7 @@ class LevelDistribution(Count):
         for _ in range(order):
             row = product(rows[-1], self.step, kind=self.kind)
             rows.append(times_inverse(row, self.gap, self.kind))
-        return rows
+        return [np.maximum(row, 0) for row in rows] if self.kind is Kind.FLOAT else rows
 
     def probability(self, n: int) -> Number:
         if n < self.depth:
@@ -198,6 +198,18 @@ class LevelDistribution(Count):
         entry, step, closing = map(np.frompyfunc(as_formula, 1, 1), parts)
         row = times_inverse(entry, identity(len(step), kind) - z * step, kind)
         return head + z**self.depth * product(row, closing, kind=kind)
+
+    def generating_value(self, z: Number) -> Number:
+        if is_sympy(z):
+            return super().generating_value(z)
+        z = convert(z, self.kind)
+        value = 0
+        if self.rate is not None:
+            gap = identity(len(self.step), self.kind) - z * self.step
+            value = product(times_inverse(self.entry, gap, self.kind), self.closing, kind=self.kind)
+        for n in reversed(range(self.depth)):
+            value = lowest(value * z + self.probability(n))
+        return value
 
     def decay_rate(self) -> Number:
         return 0 if self.rate is None else self._decay_rate

@@ -10,7 +10,7 @@ from rulequeue.arithmetic import Array, Kind, Number, has_symbols, kind_of, read
 from rulequeue.display import Tabular
 from rulequeue.errors import ModelError
 from rulequeue.queues.algebra import finished, product
-from rulequeue.queues.counts import Count, as_formula
+from rulequeue.queues.counts import Count
 from rulequeue.queues.laws import read_order
 from rulequeue.queues.levels import LevelDistribution
 from rulequeue.queues.rate_matrix import Rate
@@ -40,7 +40,7 @@ class CountMeasures(Tabular):
         count = self._count
         if has_symbols(n):
             return self._formula(count.formula, n)
-        number = read_count(n, "n")
+        number = self._read(n)
         if count.top is not None and number > count.top:
             return finished(0, self._kind)
         return self._chance(count.probability(number))
@@ -49,7 +49,7 @@ class CountMeasures(Tabular):
         """The share of time with N ≥ n. A SymPy symbol gives a formula."""
         if has_symbols(n):
             return self._formula(self._count.tail_formula, n)
-        count, number = self._count, read_count(n, "n")
+        count, number = self._count, self._read(n)
         if number == 0 or (count.top is not None and number > count.top):
             return finished(int(number == 0), self._kind)
         return self._chance(count.tail(number))
@@ -71,16 +71,12 @@ class CountMeasures(Tabular):
 
     def generating_function(self, z: Any) -> Number:
         """E[z^N], at a SymPy symbol or at a number from -1 to 1."""
-        import sympy
-
         point, count = read_number(z, "z"), self._count
         if has_symbols(point):
             return self._formula(count.generating_function, point)
         if abs(point) > 1:
             raise ModelError(f"z is {z}; it must be a symbol, or a number from -1 to 1")
-        variable = sympy.Dummy("z", real=True)
-        value = 1 if point == 1 else count.generating_function(variable)
-        value = finished(as_formula(value).subs(variable, as_formula(point)), Kind.EXACT)
+        value = finished(1 if point == 1 else count.generating_value(point), Kind.EXACT)
         floats = Kind.FLOAT in (self._kind, kind_of([point])) and not has_symbols(value)
         return float(value) if floats else finished(value, self._kind)
 
@@ -147,6 +143,11 @@ class CountMeasures(Tabular):
             raise ModelError(
                 f"a queue with a capacity has no {what}; solve it with capacity=None to get one"
             )
+
+    def _read(self, n: Any) -> int:
+        """A number of jobs. Past the range of floats, every probability is 0 in floats."""
+        number = read_count(n, "n")
+        return min(number, 10**305) if self._kind is Kind.FLOAT else number
 
     def _chance(self, value: Number) -> Number:
         value = finished(value, self._kind)

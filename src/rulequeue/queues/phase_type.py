@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import abstractmethod
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -12,7 +13,6 @@ from rulequeue.arithmetic import (
     Array,
     Kind,
     Number,
-    convert,
     kind_of,
     number_array,
     read_count,
@@ -24,20 +24,18 @@ from rulequeue.queues.algebra import (
     lowest,
     ones,
     product,
-    reached,
-    times_inverse,
     with_diagonal,
     zeros,
 )
 from rulequeue.queues.entries import (
     check_phases,
     distribution_array,
-    is_positive,
     read_distribution,
+    read_exit_rate,
     read_rates,
-    row_total,
 )
 from rulequeue.queues.laws import RenewalLaw
+from rulequeue.queues.phase_chains import reached, sojourn_times
 
 
 class Phases(NamedTuple):
@@ -56,10 +54,10 @@ def phase_moments(phases: Phases, order: int, kind: Kind) -> list[Number]:
     """The moments k! α (-T)⁻ᵏ 1, from order 0."""
     row, moments = phases.initial, [1]
     for k in range(1, order + 1):
+        if kind is Kind.FLOAT and not k * moments[-1] < 1e300:
+            return moments + [math.inf] * (order + 1 - k)
         with np.errstate(over="ignore", invalid="ignore"):
-            row = times_inverse(k * row, -phases.generator, kind)
-            if kind is Kind.FLOAT:  # what enters must leave, however the diagonal was rounded
-                row *= k * moments[-1] / (row @ phases.exits)
+            row = sojourn_times(k * row, phases.generator, phases.exits, kind)
             moments.append(lowest(row.sum()))
     return moments
 
@@ -106,11 +104,6 @@ class PhaseLaw(RenewalLaw):
     @abstractmethod
     def _build(self, kind: Kind) -> Phases: ...
 
-    def _simplest(self) -> RenewalLaw:
-        from rulequeue.queues.named_laws import Exponential
-
-        return Exponential(self._build(self._kind()).exits[0]) if self._size() == 1 else self
-
     def _all_phases(self, kind: Kind) -> Phases:
         check_phases(self._size(), f"this {type(self).__name__} law")
         return self._build(kind)
@@ -118,7 +111,7 @@ class PhaseLaw(RenewalLaw):
     def _phases(self, kind: Kind) -> Phases:
         """The representation without the phases that are never entered."""
         initial, generator, exits = self._all_phases(kind)
-        used = reached(generator != 0, initial != 0)
+        used = reached(generator, initial != 0)
         return Phases(initial[used], generator[np.ix_(used, used)], exits[used])
 
     def _stream(self, kind: Kind) -> tuple[Array, Array]:
@@ -131,8 +124,8 @@ class PhaseLaw(RenewalLaw):
 
     def _transform(self, s: Number, kind: Kind) -> Number:
         initial, generator, exits = self._phases(kind)
-        shifted = s * identity(len(initial), kind) - generator
-        return product(initial, solve_linear(shifted, exits, kind), kind=kind)
+        shifted = generator - s * identity(len(initial), kind)
+        return product(sojourn_times(initial, shifted, exits + s, kind), exits, kind=kind)
 
 
 @dataclass(frozen=True)
@@ -152,13 +145,9 @@ class PhaseType(PhaseLaw):
     def __post_init__(self) -> None:
         initial = read_distribution(self.initial, "PhaseType: initial")
         generator = read_rates(self.generator, "PhaseType: generator", len(initial))
-        exits = [-row_total(row) for row in generator]
-        for i, rate in enumerate(exits):
-            if is_positive(-rate):
-                raise ModelError(
-                    f"PhaseType: generator[{i}] sums to {convert(-rate, kind_of(generator[i]))}; "
-                    "a row must sum to 0 or less, so its diagonal entry must be negative"
-                )
+        exits = [
+            read_exit_rate(row, f"PhaseType: generator[{i}]") for i, row in enumerate(generator)
+        ]
         edges = np.array(generator, dtype=object) != 0
         ending = reached(edges.T, np.array([rate != 0 for rate in exits]))
         if not ending.all():

@@ -21,6 +21,7 @@ from rulequeue.queues.arrival_counts import arrival_counts
 from rulequeue.queues.counts import Count, Listed, as_formula
 from rulequeue.queues.laws import Deterministic
 from rulequeue.queues.matrix_geometric import matrix_geometric
+from rulequeue.queues.named_laws import Erlang
 from rulequeue.queues.phase_type import PhaseLaw
 from rulequeue.queues.single_server_waits import single_server_wait, takacs_moments
 from rulequeue.queues.times import sum_moment
@@ -105,6 +106,12 @@ class PollaczekKhinchine(Count):
         arrivals = problem.service._transform(rate * (1 - z), Kind.SYMBOLIC)
         function = (1 - load) * (1 - z) * arrivals / (arrivals - z)
         return function.factor() if function.is_rational_function(z) else function
+
+    def generating_value(self, z: Number) -> Number:
+        service = self.problem.service
+        if isinstance(service, PhaseLaw) and not isinstance(service, Erlang):
+            return self._geometric.generating_value(z)
+        return super().generating_value(z)
 
     def decay_rate(self) -> Number:
         """1/z for the root z > 1 of z = B*(λ - λz)."""

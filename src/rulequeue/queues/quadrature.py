@@ -7,6 +7,7 @@ until halving no longer changes their mass.
 
 import math
 from collections.abc import Callable
+from functools import lru_cache
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -30,6 +31,8 @@ class Points(NamedTuple):
     horizon: float = math.inf
     tail_power: float = math.inf
     """Near the horizon, the density falls as t to minus this power."""
+    edges: Any = ()
+    """The logarithms of the times at which panels meet, in order."""
 
     def moment(self, k: int) -> float | None:
         """None if the tail that was cut off would matter: the moment may be infinite."""
@@ -59,6 +62,7 @@ def weighted_points(density: Any, t: Any, corners: list[float]) -> Points:
         change = abs(mass - halves[1].sum(axis=1).reshape(2, -1).sum(axis=0))
         rough = (change > 1e-13 * abs(mass)) & (abs(weights / times).max(axis=1) > _FAINT)
         rough[np.argsort(-change * rough)[_MAX_PANELS:]] = False
+        edges = np.union1d(edges, middle[rough])
         kept.append((times[~rough], weights[~rough]))
         rough = np.tile(rough, 2)
         low, high, times, weights = low[rough], high[rough], halves[0][rough], halves[1][rough]
@@ -77,7 +81,22 @@ def weighted_points(density: Any, t: Any, corners: list[float]) -> Points:
     horizon = min(within.max(initial=1e-300), math.exp(_FAR - 20))
     nearer, farther = function(horizon * np.array([0.5, 1]))
     falls = nearer > farther > 0 and horizon > 2 * max(corners, default=0)
-    return Points(times, weights, horizon, math.log2(nearer / farther) if falls else math.inf)
+    power = math.log2(nearer / farther) if falls else math.inf
+    return Points(times, weights, horizon, power, edges)
+
+
+def mass_below(density: Any, t: Any, points: Points, time: float) -> float:
+    """The integral of a density up to a time: whole panels of its points, and part of one more."""
+    end = min(math.log(time), _FAR) if time > math.exp(-_FAR) else -_FAR
+    edge = points.edges[np.searchsorted(points.edges, end, side="right") - 1]
+    part = (
+        _panels(_evaluator(density, t), np.array([edge]), np.array([end]))[1] if end > edge else 0
+    )
+    return float(points.weights[points.times < math.exp(edge)].sum() + np.sum(part))
+
+
+def value_at(density: Any, t: Any, time: float) -> float:
+    return float(_evaluator(density, t)(np.array([time]))[0])
 
 
 def _panels(function: Callable[[Array], Array], low: Array, high: Array) -> tuple[Array, Array]:
@@ -87,6 +106,7 @@ def _panels(function: Callable[[Array], Array], low: Array, high: Array) -> tupl
     return times, function(times) * times * half * shares
 
 
+@lru_cache(maxsize=16)
 def _evaluator(density: Any, t: Any) -> Callable[[Array], Array]:
     """The density in floats. Where a factor overflows, to NaN or a sudden 0, mpmath takes over."""
     import mpmath

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -12,22 +12,22 @@ import numpy as np
 from rulequeue.arithmetic import Array, Kind, Number, kind_of, number_array, read_count
 from rulequeue.display import Record, cell_text
 from rulequeue.errors import ModelError
+from rulequeue.markov.transitions import witnesses
 from rulequeue.queues.algebra import (
-    closed_classes,
     finished,
     lowest,
     quotient,
     reaches_one,
-    stationary,
     with_diagonal,
     zeros,
 )
-from rulequeue.queues.blocks import Blocks
+from rulequeue.queues.blocks import Blocks, read_only
 from rulequeue.queues.level_classes import possible_returns, recurrent_phases
 from rulequeue.queues.level_reading import read_levels
 from rulequeue.queues.level_rules import explore_levels
 from rulequeue.queues.levels import LevelDistribution, check_size, level_weights, rate_of
 from rulequeue.queues.measures import CountMeasures
+from rulequeue.queues.phase_chains import closed_classes, stationary
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -78,7 +78,8 @@ class QuasiBirthDeath:
         if method not in ("auto", "matrix_geometric"):
             raise ModelError(f"method is {method!r}; it must be 'auto' or 'matrix_geometric'")
         given = [*self.boundary, Blocks(self.down, self.local, self.up)]
-        kind = kind_of((x for level in given for block in level for x in _witnesses(block)), exact)
+        blocks = (block.ravel() for level in given for block in level)
+        kind = kind_of((x for block in blocks for x in witnesses(block)), exact)
         check_size([len(level.local) for level in given], 0, kind, finite=False)
         levels = [_as_kind(level, kind) for level in given]
         utilization = self._utilization(levels[-1], kind)
@@ -86,7 +87,7 @@ class QuasiBirthDeath:
         returning = np.where(possible_returns(levels[-1]), rate.returning, 0)
         kept = recurrent_phases(levels, returning, self._start, self._phases)
         count = LevelDistribution(_weights(levels, kept, returning, rate.kind), rate, rate.kind)
-        return QuasiBirthDeathSolution(self, utilization, levels[-1].read_only(), count, kind)
+        return QuasiBirthDeathSolution(self, utilization, read_only(levels[-1]), count, kind)
 
     def __repr__(self) -> str:
         return (
@@ -98,7 +99,7 @@ class QuasiBirthDeath:
         """The mean rate up over the mean rate down, in the worst closed set of phases."""
         moves = with_diagonal(blocks.down + blocks.local + blocks.up, 0)
         ratios = []
-        for members in closed_classes(moves != 0):
+        for members in closed_classes(moves):
             shares = stationary(moves[np.ix_(members, members)], kind)
             up, down = (lowest(shares @ b[members].sum(axis=1)) for b in (blocks.up, blocks.down))
             names = [self._phases[-1][i] for i in members[:8]]
@@ -123,10 +124,6 @@ class QuasiBirthDeath:
 
             return finished(sympy.Max(*ratios), kind)
         return max(ratios)
-
-
-def _witnesses(block: Array) -> Iterable[Number]:
-    return block[block != 0] if block.dtype == object else [1.0] * bool(block.size)
 
 
 def _as_kind(level: Blocks, kind: Kind) -> Blocks:

@@ -15,6 +15,7 @@ import numpy as np
 from rulequeue.arithmetic import Array, Kind
 from rulequeue.errors import LimitError
 from rulequeue.queues.blocks import Blocks, split
+from rulequeue.queues.phase_chains import sojourn_times
 
 _MAX_ITERATIONS = 100  # each one doubles the number of levels that are accounted for
 _POLISHING_WORK = 10**7
@@ -35,34 +36,39 @@ def float_rate(blocks: Blocks) -> Rate:
     down, local, up = blocks
     up_leaving, up_entering = split(up, Kind.FLOAT)
     down_leaving, down_entering = split(down, Kind.FLOAT)
+    falls, rises = down.sum(axis=1), up.sum(axis=1)
     p, q = len(up_entering), len(down_entering)
     if p + q >= len(local):
-        steps = np.linalg.solve(-local, np.hstack([down, up]))
+        stay = sojourn_times(np.eye(len(local)), local, falls + rises, Kind.FLOAT)
+        steps = stay @ np.hstack([down, up])
         steps /= steps.sum(axis=1, keepdims=True)
         descent, iterations = _first_descent(*np.hsplit(steps, 2))
         returning = up @ descent
-        sojourn = np.linalg.solve(-(local + returning).T, up_entering.T).T
+        sojourn = sojourn_times(up_entering, local + returning, falls, Kind.FLOAT)
     else:
-        stay = np.linalg.solve(-local.T, np.vstack([up_entering, down_entering]).T).T
-        stay /= (stay @ (up.sum(axis=1) + down.sum(axis=1)))[:, None]
+        stay = sojourn_times(
+            np.vstack([up_entering, down_entering]), local, falls + rises, Kind.FLOAT
+        )
+        stay /= (stay @ (falls + rises))[:, None]
         rising, falling = stay @ up_leaving, stay @ down_leaving
         descent, iterations = _first_descent(
             np.hstack([0 * rising, falling]), np.hstack([rising, 0 * falling])
         )
         back = descent[:p, p:]
         returning = up_leaving @ (back @ down_entering)
-        after_return = np.linalg.solve(np.eye(q) - rising[p:] @ back, stay[p:])
-        sojourn = stay[:p] + rising[:p] @ back @ after_return
+        returns = sojourn_times(
+            np.eye(q), rising[p:] @ back - np.eye(q), falling[p:].sum(axis=1), Kind.FLOAT
+        )
+        sojourn = stay[:p] + rising[:p] @ back @ returns @ stay[p:]
     return Rate(up_leaving, calibrated(sojourn, down), returning, iterations, Kind.FLOAT)
 
 
 def calibrated(sojourn: Array, down: Array) -> Array:
     """Mean times in a level until it is left downwards, scaled so that this happens just once.
 
-    That undoes the rounding of a diagonal in which fast moves between phases hide the slow ones.
+    That keeps rounding from adding up over the levels.
     """
-    times = np.maximum(sojourn, 0)
-    return np.asarray(times / (times @ down.sum(axis=1))[:, None])
+    return np.asarray(sojourn / (sojourn @ down.sum(axis=1))[:, None])
 
 
 def _first_descent(down: Array, up: Array) -> tuple[Array, int]:

@@ -58,7 +58,6 @@ def _exponential_service(arrivals: Any, service: Any, shape: Problem) -> dict[st
     return {"embedded_chain": (shape.servers, shape.capacity, shape.setup) == (1, None, None)}
 
 
-# Each gives the methods for its pair of laws, best first, and whether they take this shape.
 _methods = Dispatcher("methods")
 for _signature, _choice in {
     (Law, RenewalLaw): _any_pair,
@@ -73,14 +72,17 @@ for _signature, _choice in {
     _methods.add((*_signature, Problem), _choice)
 
 
+def fitting_methods(problem: Problem) -> dict[str, bool]:
+    """The methods for this pair of laws, best first, and whether each takes this shape."""
+    return dict(_methods(problem.arrivals, problem.service, problem))
+
+
 def choose(problem: Problem, method: Any, notation: str) -> str:
     """The name of the solver to run."""
     if not isinstance(method, str) or method not in ("auto", *SOLVERS):
         names = ", ".join(map(repr, ["auto", *SOLVERS]))
         raise ModelError(f"method is {method!r}; it must be one of {names}")
-    fits = [
-        name for name, fit in _methods(problem.arrivals, problem.service, problem).items() if fit
-    ]
+    fits = [name for name, fit in fitting_methods(problem).items() if fit]
     if not fits:
         advice = (
             "give a whole number of servers, or Exponential arrivals and no setup"

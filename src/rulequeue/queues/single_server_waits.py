@@ -8,15 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from rulequeue.arithmetic import Kind, Number, has_symbols, kind_of, ratio
+from rulequeue.arithmetic import Array, Kind, Number, has_symbols, kind_of, ratio
 from rulequeue.engine import rule
 from rulequeue.errors import LimitError, NoClosedFormError
-from rulequeue.queues.algebra import in_field, lowest, needs_floats, times_inverse
+from rulequeue.queues.algebra import in_field, lowest, needs_floats
 from rulequeue.queues.analysis import Problem
 from rulequeue.queues.arrival_counts import points_of
 from rulequeue.queues.counts import as_formula
 from rulequeue.queues.laws import Deterministic
+from rulequeue.queues.phase_chains import sojourn_times
 from rulequeue.queues.phase_type import PhaseLaw
+from rulequeue.queues.quadrature import Points
 from rulequeue.queues.times import SERVED, ChainTime, Time, sum_moment
 
 _EXPONENTIAL_FROM = 100  # service times; past this the M/D/1 tail is one exponential
@@ -46,6 +48,11 @@ def takacs_moments(problem: Problem, order: int) -> list[Number]:
     leave: Callable[[Any], Number] = lowest
     if problem.kind is Kind.FLOAT:
         numbers = [float(number) for number in numbers]
+        if min(numbers[1:]) < 1e-300:
+            raise LimitError(
+                f"moment {order + 1} of the service time is too small for a float; "
+                "give exact numbers, or use a shorter unit of time"
+            )
     elif kind_of(numbers) is Kind.EXACT:
         numbers = [Fraction(number) for number in numbers]
     else:
@@ -68,7 +75,7 @@ def single_server_wait(problem: Problem, decay: Callable[[], Number]) -> Callabl
 def _phase_type_wait(problem: Problem, response: bool) -> Time:
     """The wait is a geometric number of remaining service times, each begun in λ α (-T)⁻¹ / ρ."""
     initial, generator, exits = problem.service._phases(problem.kind)
-    begin = lowest(problem.arrival_rate * times_inverse(initial, -generator, problem.kind))
+    begin = lowest(problem.arrival_rate * sojourn_times(initial, generator, exits, problem.kind))
     start: dict[Any, Number] = {("ahead", j): chance for j, chance in enumerate(begin)}
     start[SERVED] = 1 - problem.load
 
@@ -106,8 +113,15 @@ class _Transformed(Time):
     def percentile(self, percent: float) -> float:
         from scipy.optimize import brentq
 
+        if percent > 99.9999 and not isinstance(self.problem.service, Deterministic):
+            raise LimitError(
+                f"the percentile is {percent}, and with a Density the limit is 99.9999; "
+                "use a phase-type law from fit()"
+            )
+
         def excess(t: float) -> float:
-            return self._in_floats(t, False) - percent / 100
+            # A hair less, so that a flat stretch at the percentile gives its start.
+            return self._in_floats(t, False) - percent / 100 * (1 - 1e-15)
 
         low = self._shortest()
         if excess(low) >= 0:
@@ -118,7 +132,8 @@ class _Transformed(Time):
         return float(brentq(excess, low, high, xtol=1e-300, rtol=1e-13, maxiter=500))
 
     def _shortest(self) -> float:
-        return 0.0
+        constant = self.response and isinstance(self.problem.service, Deterministic)
+        return float(self.problem.mean_service) * constant
 
     @abstractmethod
     def _in_floats(self, t: float, density: bool) -> float: ...
@@ -136,9 +151,6 @@ class _ConstantService(_Transformed):
     def __init__(self, problem: Problem, response: bool, decay: Callable[[], Number]) -> None:
         super().__init__(problem, response)
         self._decay = decay
-
-    def _shortest(self) -> float:
-        return float(self.problem.mean_service) * self.response
 
     def _in_floats(self, t: float, density: bool) -> float:
         import mpmath
@@ -180,18 +192,31 @@ def _erlang_sum(load: Any, services: Any, density: bool, exp: Callable[[Any], An
     )
 
 
+class ServiceTime(_Transformed):
+    """The response time in a system where no job waits, for a constant or a `Density`."""
+
+    def moment(self, k: int) -> Number:
+        return self.problem.service._moments(k, self.kind)[k]
+
+    def _in_floats(self, t: float, density: bool) -> float:
+        if isinstance(self.problem.service, Deterministic):
+            return float(not density and t >= float(self.problem.mean_service))
+        return float(self.problem.service._curve(t, density))
+
+    def _exactly(self, t: Number, density: bool) -> Number:
+        if isinstance(self.problem.service, Deterministic):
+            return int(not density and bool(t >= self.problem.mean_service))
+        raise _only_in_floats()
+
+
 class _AnyService(_Transformed):
-    """The transform, inverted by Abate and Whitt's Euler summation."""
+    """The jobs that wait, by Abate and Whitt's Euler summation of their transform.
 
-    _DAMPING, _TERMS, _AVERAGED = 20.0, 40, 15
+    Inversion blurs corners and jumps, so the sharpest parts do without it. A job that does not
+    wait has the service law itself, and the density of the wait is λ (P(W ≤ t) - P(W + S ≤ t)).
+    """
 
-    def percentile(self, percent: float) -> float:
-        if percent > 99.9999:
-            raise LimitError(
-                f"the percentile is {percent}, and with a Density the limit is 99.9999; "
-                "use a phase-type law from fit()"
-            )
-        return super().percentile(percent)
+    _DAMPING, _TERMS, _AVERAGED = 20.0, 70, 20
 
     def _in_floats(self, t: float, density: bool) -> float:
         service, rate = self.problem.service, float(self.problem.arrival_rate)
@@ -200,26 +225,40 @@ class _AnyService(_Transformed):
                 "with point masses in the service time this distribution has jumps, which "
                 "numerical inversion would blur; ask for moment(k), or use a law from fit()"
             )
-        times, weights, *_ = points_of(service)
         idle = 1 - float(self.problem.load)
         if t == 0 and not density:
             return 0.0 if self.response else idle
         t = max(t, 1e-12 * float(self.problem.mean_service))
         k = np.arange(self._TERMS + self._AVERAGED + 1)
         s = (self._DAMPING / 2 + 1j * math.pi * k) / t
-        # 1 - B*(s). Past 5t, exp(-st) is below rounding; near 0, two Taylor terms are enough.
-        far, tiny = times > 5 * t, times < 1e-8 * t
-        between = ~(far | tiny)
-        lack = weights[far].sum() - np.expm1(-np.outer(s, times[between])) @ weights[between]
-        lack += s * (weights[tiny] @ times[tiny]) - s**2 / 2 * (weights[tiny] @ times[tiny] ** 2)
-        transform = idle * (s * (1 - lack) if self.response else rate * lack) / (s - rate * lack)
-        terms = (-1.0) ** k * (transform if density else transform / s).real
+        lack = _lack(points_of(service), s, t)
+        waited = idle * rate * lack / (s - rate * lack)
+        if self.response:
+            at_once, transform = service._curve(t, density), waited * (1 - lack)
+            transform = transform if density else transform / s
+        elif density:
+            at_once, transform = rate * (1 - service._curve(t, False)), rate * waited * lack / s
+        else:
+            at_once, transform = 1.0, waited / s
+        terms = (-1.0) ** k * transform.real
         sums = (np.cumsum(terms) - terms[0] / 2)[self._TERMS :]
         shares = [math.comb(self._AVERAGED, i) / 2**self._AVERAGED for i in range(len(sums))]
-        value = math.exp(self._DAMPING / 2) / t * float(sums @ shares)
-        return value if density or self.response else idle + value
+        return float(idle * at_once + math.exp(self._DAMPING / 2) / t * (sums @ shares))
 
     def _exactly(self, t: Number, density: bool) -> Number:
         if t == 0 and not density:
             return 0 if self.response else 1 - self.problem.load
-        raise needs_floats("with a Density, the distribution of the time has no closed form")
+        raise _only_in_floats()
+
+
+def _lack(points: Points, s: Array, t: float) -> Any:
+    """1 - B*(s). Past 5t, exp(-st) is below rounding; near 0, two Taylor terms are enough."""
+    times, weights, *_ = points
+    far, tiny = times > 5 * t, times < 1e-8 * t
+    between = ~(far | tiny)
+    lack = weights[far].sum() - np.expm1(-np.outer(s, times[between])) @ weights[between]
+    return lack + s * (weights[tiny] @ times[tiny]) - s**2 / 2 * (weights[tiny] @ times[tiny] ** 2)
+
+
+def _only_in_floats() -> NoClosedFormError:
+    return needs_floats("with a Density, the distribution of the time has no closed form")

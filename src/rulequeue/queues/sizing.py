@@ -12,7 +12,7 @@ from rulequeue.errors import LimitError, ModelError, NoClosedFormError
 from rulequeue.queues.algebra import reaches_one
 
 if TYPE_CHECKING:
-    from rulequeue.queues.solution import QueueSolution
+    from rulequeue.queues.solution import Solution
     from rulequeue.queues.system import QueueingSystem
 
 _FALL_WITH_PLACES = ("loss_probability", "full_probability")
@@ -21,6 +21,7 @@ _FALL_WITH_SERVERS = (
     *("wait_probability", "utilization", *_FALL_WITH_PLACES),
 )
 _ROUNDING = 1e-10
+_NEGLIGIBLE = 1e-30  # a function's target is given up once waits and losses change by less
 _SLOW = 10_000  # past this size, closing in on a limit would take many long solutions
 
 
@@ -50,7 +51,7 @@ def smallest_servers(system: QueueingSystem, test: Any, at_most: dict[str, Any])
 
 
 def _load(system: QueueingSystem) -> float:
-    if any(map(has_symbols, [*system.arrivals._numbers(), *system.service._numbers()])):
+    if any(map(has_symbols, system._numbers())):
         raise ModelError("sizing needs numbers; give each symbol of the queue a value")
     return float(system._problem(exact=False).load)
 
@@ -58,7 +59,7 @@ def _load(system: QueueingSystem) -> float:
 @dataclass(frozen=True)
 class _Target:
     what: str
-    test: Callable[[QueueSolution], Any] | None
+    test: Callable[[Solution], Any] | None
     bounds: dict[str, Number]
 
     @classmethod
@@ -105,11 +106,18 @@ class _Target:
                 continue
             if self._met(solution):
                 break
-            now = [solution.mean_waiting_time, *(getattr(solution, x) for x in self.bounds)]
+            now = [solution.mean_queued, *(getattr(solution, x) for x in self.bounds)]
             now = now[1:] if self.test is None else [*now, solution.loss_probability]
-            stalled = size > 2 * loaded + 30 and all(map(_same, now, before))
+            costly = solution.method == "matrix_geometric" and not self.bounds
+            negligible = _NEGLIGIBLE if costly else 0
+            stalled = size > 2 * loaded + 30 and all(
+                math.isclose(a, b, rel_tol=1e-13, abs_tol=negligible)
+                for a, b in zip(now, before, strict=False)
+            )
             if size == last or (stalled and step > 8):
                 reached = "".join(f", and {x} is {getattr(solution, x):.6g}" for x in self.bounds)
+                if size != last and not self.bounds:
+                    reached = ", where waits and losses no longer change"
                 raise ModelError(
                     f"no {self.what} meets the target: it is still missed at {size:,}{reached}. "
                     "Loosen the target, or change the laws"
@@ -126,16 +134,12 @@ class _Target:
                 failed = middle
         return size
 
-    def _met(self, solution: QueueSolution) -> bool:
+    def _met(self, solution: Solution) -> bool:
         within = all(_within(solution, name, bound) for name, bound in self.bounds.items())
         return within and (self.test is None or bool(self.test(solution)))
 
 
-def _same(a: float, b: float) -> bool:
-    return math.isclose(a, b, rel_tol=1e-13)
-
-
-def _within(solution: QueueSolution, name: str, bound: Number) -> bool:
+def _within(solution: Solution, name: str, bound: Number) -> bool:
     """A measure that floats cannot tell from its bound is settled exactly, where it can be."""
     value = getattr(solution, name)
     if not math.isclose(value, bound, rel_tol=_ROUNDING):

@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING, Any
 
 from rulequeue.arithmetic import Kind, Number, has_symbols
 from rulequeue.display import Record, Table
-from rulequeue.errors import NoClosedFormError
+from rulequeue.errors import ModelError, NoClosedFormError
 from rulequeue.queues.algebra import finished, lowest, quotient
 from rulequeue.queues.analysis import Analysis, Problem
-from rulequeue.queues.blocks import Blocks
+from rulequeue.queues.blocks import Blocks, read_only
 from rulequeue.queues.counts import Count
 from rulequeue.queues.levels import LevelDistribution
 from rulequeue.queues.measures import CountMeasures
 from rulequeue.queues.phase_type import PhaseLaw
-from rulequeue.queues.selection import SOLVERS, choose
+from rulequeue.queues.selection import SOLVERS, fitting_methods
 from rulequeue.queues.times import TimeDistribution
 
 if TYPE_CHECKING:
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class QueueSolution(CountMeasures):
+class Solution(CountMeasures):
     """The measures of a queue. Times and `wait_probability` are those of the jobs it admits."""
 
     system: QueueingSystem
@@ -58,12 +58,12 @@ class QueueSolution(CountMeasures):
     def blocks(self) -> Blocks:
         """The rates `down`, `local` and `up` of the levels with more jobs than servers."""
         assert self._chain.blocks is not None
-        return self._chain.blocks.read_only()
+        return read_only(self._chain.blocks)
 
     @property
     def boundary(self) -> tuple[Blocks, ...]:
         """The blocks of the levels from 0 up to the number of servers."""
-        return tuple(level.read_only() for level in self._chain.boundary)
+        return tuple(read_only(level) for level in self._chain.boundary)
 
     def plot(self, up_to: int | None = None, ax: Any = None) -> Any:
         """The distribution of the number in the system; by default, 99.9% of it."""
@@ -91,9 +91,12 @@ class QueueSolution(CountMeasures):
     def _chain(self) -> Analysis:
         if self.method == "matrix_geometric":
             return self._analysis
-        return SOLVERS[choose(self._problem, "matrix_geometric", self.system._notation())](
-            self._problem
-        )
+        if not fitting_methods(self._problem).get("matrix_geometric"):
+            raise ModelError(
+                f"{self.system._notation()} has no blocks, phases or matrix R; they need "
+                "phase-type laws, such as Erlang or fit(), and a whole number of servers"
+            )
+        return SOLVERS["matrix_geometric"](self._problem)
 
     @property
     def _count(self) -> Count:
@@ -113,14 +116,14 @@ class QueueSolution(CountMeasures):
         if time is None and not isinstance(self._problem.service, PhaseLaw):
             raise NoClosedFormError(
                 f"the distribution of the {name} in {self.system._notation()} needs a phase-type "
-                "service law; use Erlang or fit(), or the mean alone"
+                f"service law; use Erlang or fit(), or mean_{name.replace(' ', '_')}"
             )
         time = time or self._chain.time
         assert time is not None
-        return TimeDistribution(name, time(response), self._kind)
+        return TimeDistribution(self, name, time(response), self._kind)
 
 
-def solved(system: QueueingSystem, method: str, problem: Problem) -> QueueSolution:
+def solved(system: QueueingSystem, method: str, problem: Problem) -> Solution:
     analysis = SOLVERS[method](problem)
     count, throughput = analysis.count, lowest(analysis.throughput)
     busy = throughput * problem.mean_service
@@ -135,6 +138,6 @@ def solved(system: QueueingSystem, method: str, problem: Problem) -> QueueSoluti
     if problem.kind is Kind.FLOAT:
         shares = [min(share, 1) for share in shares]
     measures = (finished(value, problem.kind) for value in [*times, throughput, *shares])
-    solution = QueueSolution(system, method, problem, *measures)
+    solution = Solution(system, method, problem, *measures)
     vars(solution)["_analysis"] = analysis
     return solution

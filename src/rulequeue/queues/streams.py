@@ -10,8 +10,6 @@ from rulequeue.arithmetic import (
     Array,
     Kind,
     Number,
-    convert,
-    kind_of,
     number_array,
     read_count,
     read_nonnegative,
@@ -19,19 +17,17 @@ from rulequeue.arithmetic import (
 )
 from rulequeue.errors import ModelError
 from rulequeue.queues.algebra import (
-    closed_classes,
     finished,
     lowest,
     ones,
     product,
     quotient,
-    stationary,
-    times_inverse,
     times_power,
     with_diagonal,
 )
-from rulequeue.queues.entries import read_rates, read_vector, row_total
+from rulequeue.queues.entries import check_row, read_rates, read_vector
 from rulequeue.queues.laws import Law
+from rulequeue.queues.phase_chains import closed_classes, sojourn_times, stationary
 from rulequeue.queues.phase_type import Phases, phase_moments
 
 
@@ -45,7 +41,7 @@ class Stream(Law):
         if steps == 0:
             return finished(1, kind)
         hidden, arriving = self._stream(kind)
-        weighted = times_inverse(self._after_arrival(kind), -hidden, kind)
+        weighted = sojourn_times(self._after_arrival(kind), hidden, arriving.sum(axis=1), kind)
         later = times_power(weighted, solve_linear(-hidden, arriving, kind), steps, kind)
         joint = product(later, solve_linear(-hidden, ones(len(hidden), kind), kind), kind=kind)
         return finished(quotient(joint - self.mean**2, self.variance), kind)
@@ -105,7 +101,7 @@ class MAP(Stream):
         hidden = read_rates(self.hidden, "MAP: hidden")
         arriving = read_rates(self.arriving, "MAP: arriving", len(hidden), diagonal=False)
         for i, (first, second) in enumerate(zip(hidden, arriving, strict=True)):
-            _check_zero(first + second, f"MAP: hidden[{i}] with arriving[{i}]")
+            check_row(first + second, f"MAP: hidden[{i}] with arriving[{i}]")
         self._set(hidden=hidden, arriving=arriving)
         self._recurrent(*self._build(self._kind()))
 
@@ -131,7 +127,7 @@ class MMPP(Stream):
         rates = read_vector(self.rates, "MMPP: rates", read_nonnegative)
         generator = read_rates(self.generator, "MMPP: generator", len(rates))
         for i, row in enumerate(generator):
-            _check_zero(row, f"MMPP: generator[{i}]")
+            check_row(row, f"MMPP: generator[{i}]")
         self._set(rates=rates, generator=generator)
         self._recurrent(*self._build(self._kind()))
 
@@ -140,12 +136,3 @@ class MMPP(Stream):
 
     def _build(self, kind: Kind) -> tuple[Array, Array]:
         return number_array(self.generator, kind), np.diag(number_array(self.rates, kind))
-
-
-def _check_zero(row: tuple[Number, ...], what: str) -> None:
-    total = row_total(row)
-    if total != 0:
-        raise ModelError(
-            f"{what} sums to {convert(total, kind_of(row))}; it must sum to 0, "
-            "so the diagonal entry must be minus the sum of the others"
-        )

@@ -6,17 +6,21 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from rulequeue.arithmetic import Kind, is_sympy, kind_of, read_count
+from rulequeue.arithmetic import Kind, Number, is_sympy, kind_of, read_count
 from rulequeue.display import cell_text
 from rulequeue.errors import LimitError, ModelError
 from rulequeue.queues import sizing
 from rulequeue.queues.algebra import finished, quotient, reaches_one
 from rulequeue.queues.analysis import Problem
+from rulequeue.queues.density import Density
 from rulequeue.queues.laws import Law, RenewalLaw
+from rulequeue.queues.named_laws import Exponential
 from rulequeue.queues.phase_type import PhaseLaw
 from rulequeue.queues.selection import choose
-from rulequeue.queues.solution import QueueSolution, solved
+from rulequeue.queues.solution import Solution, solved
+from rulequeue.queues.streams import Stream
 
+_WORTH_INSPECTING = 20  # phases, all but one of which may never be entered
 _LETTERS = {
     "Exponential": "M",
     "Deterministic": "D",
@@ -46,7 +50,7 @@ class Setup:
                 f"the setup time is {reprlib.repr(self.time)}; it must be a phase-type law, "
                 "such as Exponential(rate) or Erlang(phases, rate)"
             )
-        if self.policy not in ("on_off", "staggered"):
+        if not isinstance(self.policy, str) or self.policy not in ("on_off", "staggered"):
             raise ModelError(
                 f"the setup policy is {self.policy!r}; it must be 'on_off' or 'staggered'"
             )
@@ -96,7 +100,7 @@ class QueueingSystem:
             setup = Setup(setup)
         vars(self).update(servers=servers, capacity=capacity, setup=setup)
 
-    def solve(self, method: str = "auto", exact: bool | None = None) -> QueueSolution:
+    def solve(self, method: str = "auto", exact: bool | None = None) -> Solution:
         """The steady state. `"auto"` picks the method from the pair of laws.
 
         The others are `"birth_death"`, `"pollaczek_khinchine"`, `"matrix_geometric"` and
@@ -114,7 +118,7 @@ class QueueingSystem:
         return solved(self, choose(problem, method, self._notation()), problem)
 
     def smallest_capacity(
-        self, test: Callable[[QueueSolution], Any] | None = None, /, **at_most: Any
+        self, test: Callable[[Solution], Any] | None = None, /, **at_most: Any
     ) -> int:
         """The fewest places with which `loss_probability` or `full_probability` is at most a bound.
 
@@ -127,7 +131,7 @@ class QueueingSystem:
         return sizing.smallest_capacity(self, test, at_most)
 
     def smallest_servers(
-        self, test: Callable[[QueueSolution], Any] | None = None, /, **at_most: Any
+        self, test: Callable[[Solution], Any] | None = None, /, **at_most: Any
     ) -> int:
         """The fewest servers with which each named measure is at most its bound.
 
@@ -136,10 +140,13 @@ class QueueingSystem:
         """
         return sizing.smallest_servers(self, test, at_most)
 
+    def _numbers(self) -> list[Number]:
+        setup = [self.setup.time] if isinstance(self.setup, Setup) else []
+        return [x for law in (self.arrivals, self.service, *setup) for x in law._numbers()]
+
     def _problem(self, exact: bool | None) -> Problem:
         setup = self.setup.time if isinstance(self.setup, Setup) else None
-        laws = [self.arrivals, self.service, *([setup] if setup else [])]
-        kind = kind_of([number for law in laws for number in law._numbers()], exact)
+        kind = kind_of(self._numbers(), exact)
         between, service = self.arrivals._mean(kind), self.service._mean(kind)
         if kind is Kind.EXACT and (is_sympy(between) or is_sympy(service)):
             kind = Kind.SYMBOLIC
@@ -148,8 +155,8 @@ class QueueingSystem:
             if not (1e-300 < between < 1e300 and 1e-300 < service / between < 1e300):
                 raise LimitError("the rates are past the range of floats; give exact numbers")
         return Problem(
-            self.arrivals._simplest(),
-            self.service._simplest(),
+            _simplest(self.arrivals, kind),
+            _simplest(self.service, kind),
             None if self.servers == math.inf else int(self.servers),
             self.capacity,
             setup,
@@ -166,6 +173,14 @@ class QueueingSystem:
         parts.append("∞" if self.servers == math.inf else str(self.servers))
         text = "/".join(parts if self.capacity is None else [*parts, str(self.capacity)])
         return f"{text} with {self.setup.policy} setup" if isinstance(self.setup, Setup) else text
+
+
+def _simplest(law: Law, kind: Kind) -> Law:
+    """The same law as the type that has the best solver."""
+    if isinstance(law, PhaseLaw | Stream) and law._size() <= _WORTH_INSPECTING:
+        arriving = law._stream(kind)[1]
+        return Exponential(arriving[0, 0]) if len(arriving) == 1 else law
+    return law._simplest() if isinstance(law, Density) else law
 
 
 def _letters(law: Law) -> str:

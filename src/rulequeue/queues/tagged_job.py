@@ -18,14 +18,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rulequeue.arithmetic import Array, Number
-from rulequeue.errors import LimitError
 from rulequeue.queues.algebra import lowest, product, quotient
 from rulequeue.queues.analysis import Problem
 from rulequeue.queues.levels import LevelDistribution
 from rulequeue.queues.servers import Configuration, Servers, size_of
-from rulequeue.queues.times import SERVED, ChainTime, Time
-
-_MAX_MOVES = 3_000_000
+from rulequeue.queues.times import SERVED, ChainTime, Time, check_moves
 
 
 class _State(NamedTuple):
@@ -62,11 +59,7 @@ class _TaggedChain:
             moves = 4 * width * (count.depth - servers.count)
         else:
             moves = width * int((count.step != 0).sum())
-        if moves > _MAX_MOVES:
-            raise LimitError(
-                f"the distribution of the waiting time needs about {moves:,} moves and the limit "
-                f"is {_MAX_MOVES:,}; use fewer phases or places, or the mean alone"
-            )
+        check_moves(moves)
         if count.rate is not None:
             self.reach = count.beyond(0)[0]
             for i, total in enumerate(self.reach):

@@ -11,7 +11,9 @@ import numpy as np
 
 from rulequeue.arithmetic import Kind, Number, convert, has_symbols, kind_of, read_number
 from rulequeue.display import Record, Tabular
-from rulequeue.errors import ModelError
+from rulequeue.errors import LimitError, ModelError
+from rulequeue.markov import CTMC
+from rulequeue.markov.states import read_percent
 from rulequeue.queues.algebra import finished, lowest
 from rulequeue.queues.laws import read_order
 from rulequeue.queues.phase_type import PhaseLaw
@@ -19,6 +21,7 @@ from rulequeue.queues.phase_type import PhaseLaw
 SERVED = "service begins"
 _DONE = "the job leaves"
 _PLOTTED_POINTS = 200
+_MAX_MOVES = 3_000_000
 
 
 class Time(ABC):
@@ -35,6 +38,14 @@ class Time(ABC):
 
     @abstractmethod
     def percentile(self, percent: float) -> float: ...
+
+
+def check_moves(moves: int) -> None:
+    if moves > _MAX_MOVES:
+        raise LimitError(
+            f"the distribution of the waiting time needs about {moves:,} moves and the limit "
+            f"is {_MAX_MOVES:,}; use fewer phases or places, or the mean alone"
+        )
 
 
 def sum_moment(first: list[Number], second: list[Number], k: int) -> Number:
@@ -66,8 +77,6 @@ class ChainTime(Time):
 
     @cached_property
     def _passage(self) -> Any:
-        from rulequeue.markov import CTMC
-
         start = self._merged(self._start.items())
         if self.kind is Kind.FLOAT:
             total = math.fsum(start.values())
@@ -108,6 +117,7 @@ class ChainTime(Time):
 class TimeDistribution(Tabular):
     """The waiting time, or the response time, of a job that is admitted."""
 
+    _solution: Any
     _name: str
     _time: Time
     _kind: Kind
@@ -135,12 +145,10 @@ class TimeDistribution(Tabular):
 
     def percentile(self, p: Any) -> float:
         """The least time that p percent of the jobs do not exceed. It is always a float."""
-        percent = read_number(p, "the percentile")
-        if has_symbols(percent) or not 0 < percent < 100:
-            raise ModelError(f"the percentile is {p}; it must be above 0 and below 100")
+        read_percent(p, "the percentile")
         if has_symbols(self.mean):
             raise ModelError("a percentile needs numbers; give each symbol of the queue a value")
-        return self._time.percentile(float(percent))
+        return self._time.percentile(float(read_number(p, "the percentile")))
 
     def plot(self, ax: Any = None) -> Any:
         """The distribution function, up to where 99% of the jobs that take any time are done."""
@@ -158,6 +166,10 @@ class TimeDistribution(Tabular):
         if not has_symbols(self.mean):
             record |= {f"percentile_{p}": self.percentile(p) for p in (50, 90, 95, 99)}
         return [record]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy is made anew from a copy of the solution."""
+        return getattr, (self._solution, self._name.replace(" ", "_"))
 
     def _curve(self, t: Any, density: bool) -> Any:
         given = np.array(t, dtype=object)

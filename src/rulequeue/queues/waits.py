@@ -1,16 +1,16 @@
 """Waiting times that have a short form, and need no tagged job."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
 
 from rulequeue.arithmetic import Array, Kind, Number, is_sympy
-from rulequeue.errors import NoClosedFormError
 from rulequeue.queues.algebra import quotient
 from rulequeue.queues.analysis import Problem
 from rulequeue.queues.phase_type import PhaseLaw
-from rulequeue.queues.times import SERVED, ChainTime, Time
+from rulequeue.queues.single_server_waits import ServiceTime
+from rulequeue.queues.times import SERVED, ChainTime, Time, check_moves
 
 
 def exponential_wait(problem: Problem, chance: Number, rate: Number) -> Callable[[bool], Time]:
@@ -23,6 +23,22 @@ def exponential_wait(problem: Problem, chance: Number, rate: Number) -> Callable
         return ChainTime(start, lambda _: [(SERVED, rate)], service, kind)
 
     return time
+
+
+def erlang_wait(
+    problem: Problem, at_once: Number, waiting: Iterable[Number], response: bool
+) -> Time:
+    """In M/M/c/K, a job that finds j others `waiting` is served after j + 1 departures."""
+    assert problem.servers is not None and problem.capacity is not None
+    check_moves(4 * (problem.capacity - problem.servers))
+    rate = quotient(problem.servers, problem.mean_service)
+    start: dict[Any, Number] = {("ahead", j): chance for j, chance in enumerate(waiting)}
+    start[SERVED] = at_once
+
+    def moves(state: tuple[str, int]) -> Iterator[tuple[Any, Number]]:
+        yield ("ahead", state[1] - 1) if state[1] else SERVED, rate
+
+    return ChainTime(start, moves, problem.service if response else None, problem.kind)
 
 
 def poisson_wait(
@@ -55,10 +71,7 @@ def poisson_wait(
 def no_wait(problem: Problem) -> Callable[[bool], Time]:
     def time(response: bool) -> Time:
         if response and not isinstance(problem.service, PhaseLaw):
-            raise NoClosedFormError(
-                "no job waits in this system, so the response time is the service time; "
-                "ask the service law for its moments"
-            )
+            return ServiceTime(problem, response)
         return exponential_wait(problem, 0, 1)(response)
 
     return time
