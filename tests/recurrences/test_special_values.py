@@ -127,3 +127,13 @@ def test_options_are_passed_on():
     assert total(0.25**n, n, exact=True) == Fraction(4, 3)
     cut = Eq(p(n), 2 * p(n + 1))
     assert generating_function(cut, p(n), n, x, normalize=True) == {p(n): 1 / (2 - x)}
+
+
+@pytest.mark.parametrize("period", [2, 3])
+def test_periodic_forcing_up_to_a_symbolic_bound(period):
+    growing = (Eq(p(n), 2 * p(n - 1) + n % period), (n > 0) & (n < m))
+    found = rsolve([growing, (Eq(p(n), p(n - 1)), n >= m), Eq(p(0), 0)], p(n), n)[p(n)]
+    expected = [0]
+    for j in range(1, 7):
+        expected.append(2 * expected[-1] + j % period if j < 5 else expected[-1])
+    assert [sympy.expand(term) for term in terms(found, 7, {m: 5})] == expected

@@ -8,7 +8,12 @@ from rulequeue.recurrences import nonlinear
 from rulequeue.recurrences.distant import Distant, distant_boundary
 from rulequeue.recurrences.gluing import glued
 from rulequeue.recurrences.nonlinear import Step, step_of
-from rulequeue.recurrences.periodic import Interlacing, period_of
+from rulequeue.recurrences.periodic import (
+    Interlacing,
+    has_bound_and_remainder,
+    period_of,
+    with_waves,
+)
 from rulequeue.recurrences.runs import Answer
 from rulequeue.recurrences.system import System
 
@@ -17,6 +22,11 @@ from rulequeue.recurrences.system import System
 def solved(system: System) -> Answer:
     """The answer to a system, not yet checked."""
     return glued(system)
+
+
+@solved.rule(when=lambda system: has_bound_and_remainder(system))
+def _periodic_up_to_a_bound(system: System) -> Answer:
+    return solved(with_waves(system))
 
 
 @solved.rule(when=lambda system: period_of(system) > 1)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from itertools import product
 
 import sympy
 
@@ -12,6 +13,8 @@ from rulequeue.recurrences.numeric import Expr
 from rulequeue.recurrences.regions import LONGEST_PERIOD, Region, remainders_in
 from rulequeue.recurrences.runs import Answer, Run
 from rulequeue.recurrences.system import System, no_closed_form
+
+_RATIONAL_COSINES = (2, 3, 4, 6)
 
 
 def period_of(system: System) -> int:
@@ -34,6 +37,32 @@ def period_of(system: System) -> int:
                 (own,) = stretch.shifts.values()
                 periods.append(math.gcd(*(shift - own[0] for shift in own)) or 1)
     return math.lcm(*periods)
+
+
+def has_bound_and_remainder(system: System) -> bool:
+    return bool(system.order.values) and any(remainders_in(e) for e, _ in system.relations)
+
+
+def with_waves(system: System) -> System:
+    """Each remainder as a sum of waves, which need not know the remainder of a symbolic bound."""
+    relations = (
+        (expression.xreplace({x: _waves(x) for x in remainders_in(expression)}), region)
+        for expression, region in system.relations
+    )
+    return replace(system, relations=tuple(relations))
+
+
+def _waves(remainder: Expr) -> Expr:
+    period = abs(int(remainder.args[1]))
+    if period not in _RATIONAL_COSINES:
+        raise no_closed_form(f"the equations have both the period {period} and a symbolic bound")
+    values = [remainder.xreplace({N: sympy.Integer(r)}) for r in range(period)]
+    parts = []
+    for k, wave in product(range(period), (sympy.cos, sympy.sin)):
+        angle = 2 * sympy.pi * min(k, period - k) / period
+        weight = sympy.Add(*(value * wave(angle * r) for r, value in enumerate(values)))
+        parts.append(weight / period * wave(angle * N))
+    return sympy.Add(*parts)
 
 
 class Interlacing:
