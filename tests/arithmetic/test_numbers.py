@@ -27,6 +27,7 @@ from rulequeue.arithmetic import (
     solve_linear,
     tidy,
 )
+from rulequeue.arithmetic.rational_functions import RationalFunctions
 
 x = sympy.Symbol("x")
 
@@ -84,6 +85,7 @@ def test_symbols_cannot_be_floats():
 
 
 def test_a_float_is_read_as_the_decimal_that_it_prints_as():
+    assert read_number(np.float32(0.1), "p") == 0.1
     assert convert(0.1, Kind.EXACT) == Fraction(1, 10)
     assert number_array([[0.1 * x, 2]], Kind.SYMBOLIC).tolist() == [[x / 10, 2]]
 
@@ -129,3 +131,12 @@ def test_wide_floats_round_as_floats_do_at_any_scale(a, b, scale):
 def test_wide_floats_hold_long_exact_numbers():
     assert WideFloat(Fraction(1, 10**5000)).log() == pytest.approx(-5000 * math.log(10))
     assert WideFloat(0) + WideFloat(1.0, -5000) == WideFloat(1.0, -5000)
+
+
+def test_rational_functions_agree_with_sympy():
+    a, b, c = 1 / (x**2 - 1), (x + 2) / (3 * x - 3), sympy.sqrt(2) * x
+    formulas = RationalFunctions([a, b, c])
+    p, q, r = map(formulas.quotient, (a, b, c))
+    assert formulas.expression((p + q) / q - 2) == sympy.cancel((a + b) / b - 2)
+    assert formulas.expression(p + q - q) == a
+    assert formulas.expression(r * r) == 2 * x**2

@@ -6,6 +6,7 @@ from rulequeue.arithmetic.kinds import (
     Kind,
     Number,
     convert,
+    each,
     exact_value,
     has_symbols,
     is_sympy,
@@ -17,7 +18,13 @@ from rulequeue.arithmetic.kinds import (
     to_sympy,
 )
 from rulequeue.arithmetic.linear import SingularMatrixError, solve_linear
-from rulequeue.arithmetic.reading import read_count, read_nonnegative, read_number, read_positive
+from rulequeue.arithmetic.reading import (
+    read_count,
+    read_nonnegative,
+    read_number,
+    read_percent,
+    read_positive,
+)
 from rulequeue.arithmetic.wide import WideFloat
 
 __all__ = [
@@ -27,6 +34,7 @@ __all__ = [
     "SingularMatrixError",
     "WideFloat",
     "convert",
+    "each",
     "exact_value",
     "full_text",
     "has_symbols",
@@ -37,6 +45,7 @@ __all__ = [
     "read_count",
     "read_nonnegative",
     "read_number",
+    "read_percent",
     "read_positive",
     "solve_linear",
     "tidy",

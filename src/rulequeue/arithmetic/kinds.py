@@ -6,7 +6,7 @@ gives SymPy expressions in lowest terms. SymPy and FLINT are imported only when 
 
 import functools
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from decimal import Decimal
 from enum import Enum
 from fractions import Fraction
@@ -95,6 +95,12 @@ def convert(value: Number, kind: Kind) -> Number:
 
     value = to_sympy(value)
     return value.xreplace({x: sympy.Rational(repr(float(x))) for x in value.atoms(sympy.Float)})
+
+
+def each(function: Callable[..., Any], *arrays: Any) -> Array:
+    """An object array of `function` applied entry by entry."""
+    inputs = [np.asarray(array, dtype=object) for array in arrays]
+    return np.asarray(np.frompyfunc(function, len(inputs), 1)(*inputs), dtype=object)
 
 
 def number_array(values: Any, kind: Kind) -> Array:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from rulequeue.arithmetic.digits import full_text
-from rulequeue.arithmetic.kinds import Number, exact_value, is_sympy
+from rulequeue.arithmetic.kinds import Kind, Number, convert, exact_value, has_symbols, is_sympy
 from rulequeue.errors import ModelError
 
 _MAX_EXPONENT = 10_000  # "1e999999999" would take gigabytes as an exact integer
@@ -24,7 +24,8 @@ def read_number(value: Any, what: str) -> Number:
     number: Any = _parse(value) if isinstance(value, str) else value
     if isinstance(number, float | np.floating) or (is_sympy(number) and number.is_Float):
         if math.isfinite(number):
-            return float(number)
+            # A 32-bit 0.1 is the decimal that it prints as, not 0.10000000149.
+            return float(str(number) if isinstance(number, np.float32 | np.float16) else number)
         raise ModelError(f"{what} is {value}; it must be a finite number")
     if (
         isinstance(number, Decimal)
@@ -65,6 +66,16 @@ def read_count(value: Any, what: str, minimum: int = 0) -> int:
             f"{what} is {full_text(value)}; it must be a whole number, {minimum} or more"
         )
     return int(number)
+
+
+def read_percent(percent: Any, what: str) -> Fraction:
+    """A percentage, as a share of 1. It is exact, so that 1 minus it keeps its digits."""
+    number = read_number(percent, what)
+    if has_symbols(number) or not 0 < number < 100:
+        raise ModelError(
+            f"{what} is {full_text(number)}; it must lie between 0 and 100, as 95 does"
+        )
+    return Fraction(convert(float(number) if is_sympy(number) else number, Kind.EXACT), 100)
 
 
 def _parse(text: str) -> Decimal | Fraction | None:

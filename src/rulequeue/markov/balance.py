@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from rulequeue.arithmetic import Array, Kind
+from rulequeue.arithmetic import Array, Kind, each
 from rulequeue.errors import LimitError, ModelError
 from rulequeue.markov import floats
-from rulequeue.markov.fields import Field, each, field_of
+from rulequeue.markov.fields import Field, field_of
 from rulequeue.markov.reduction import reduce_states
 from rulequeue.markov.transitions import Transitions
 

@@ -19,6 +19,7 @@ from rulequeue.arithmetic import (
     kind_of,
     read_count,
     read_number,
+    read_percent,
     tidy,
 )
 from rulequeue.display import Record, Tabular
@@ -29,7 +30,7 @@ from rulequeue.markov.classes import reachable
 from rulequeue.markov.curves import Curve
 from rulequeue.markov.fields import weighted_sum
 from rulequeue.markov.powers import implied_diagonal, propagate
-from rulequeue.markov.states import StateSpace, read_percent, read_time, require_numbers
+from rulequeue.markov.states import StateSpace, read_time, require_numbers
 from rulequeue.markov.transitions import Transitions, as_kind, sum_by, witnesses
 
 _MAX_ORDER = 1_000

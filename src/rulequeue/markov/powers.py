@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from rulequeue.arithmetic import Array, Kind, Number, exact_value, has_symbols, is_sympy
+from rulequeue.arithmetic import Array, Kind, Number, each, exact_value, has_symbols, is_sympy
 from rulequeue.errors import LimitError, ModelError
-from rulequeue.markov.fields import each, field_of, weighted_sum
+from rulequeue.markov.fields import field_of, weighted_sum
 from rulequeue.markov.matrices import is_negative
 from rulequeue.markov.transitions import Transitions
 

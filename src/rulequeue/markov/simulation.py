@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from rulequeue.arithmetic import Array
+from rulequeue.arithmetic import Array, read_percent
 from rulequeue.display import Record, Table, Tabular
 from rulequeue.errors import LimitError, ModelError
-from rulequeue.markov.states import StateSpace, read_percent, read_time
+from rulequeue.markov.states import StateSpace, read_time
 from rulequeue.markov.transitions import Transitions
 from rulequeue.markov.vectors import ROWS_SHOWN, StateArray, by_state, first_rows
 

@@ -6,7 +6,6 @@ import math
 import reprlib
 from collections.abc import Callable, Hashable, Iterable, Sized
 from dataclasses import dataclass
-from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
@@ -16,10 +15,8 @@ from rulequeue.arithmetic import (
     Array,
     Kind,
     Number,
-    convert,
     full_text,
     has_symbols,
-    is_sympy,
     kind_of,
     read_count,
     read_nonnegative,
@@ -163,16 +160,6 @@ def read_time(t: Any, discrete: bool, what: str = "the time", symbols: bool = Tr
     if not symbols:
         raise ModelError(f"{what} is {t}; it must be a number")
     return t
-
-
-def read_percent(percent: Any, what: str) -> Fraction:
-    """A percentage, as a share of 1. It is exact, so that 1 minus it keeps its digits."""
-    number = read_number(percent, what)
-    if has_symbols(number) or not 0 < number < 100:
-        raise ModelError(
-            f"{what} is {full_text(number)}; it must lie between 0 and 100, as 95 does"
-        )
-    return Fraction(convert(float(number) if is_sympy(number) else number, Kind.EXACT), 100)
 
 
 def require_numbers(values: Iterable[Number], purpose: str) -> None:

@@ -9,11 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from rulequeue.arithmetic import Kind, Number, convert, has_symbols, kind_of, read_number
+from rulequeue.arithmetic import (
+    Kind,
+    Number,
+    convert,
+    has_symbols,
+    kind_of,
+    read_number,
+    read_percent,
+)
 from rulequeue.display import Record, Tabular
 from rulequeue.errors import LimitError, ModelError
 from rulequeue.markov import CTMC
-from rulequeue.markov.states import read_percent
 from rulequeue.queues.algebra import finished, lowest
 from rulequeue.queues.laws import read_order
 from rulequeue.queues.phase_type import PhaseLaw
