@@ -1,4 +1,4 @@
-"""Floats at the ends of their range. Changing the unit of time must only rescale the results."""
+"""Zero demands, and floats at the ends of their range. A new unit of time only rescales results."""
 
 import numpy as np
 import pytest
@@ -61,3 +61,11 @@ def test_the_marginal_of_many_jobs_is_geometric():
 def test_a_result_past_the_range_is_refused(request_):
     with pytest.raises(LimitError, match="range of floats"):
         request_()
+
+
+@pytest.mark.parametrize("speed", [[1, 2, 3, 4], lambda jobs: min(jobs, 4)])
+def test_a_derivative_at_a_demand_of_zero_knows_the_higher_speeds(speed):
+    """Up to 4 jobs the station is a delay, so residence time grows as the demand does."""
+    stations = [Queue("a", 1), Queue("b", {"x": 2}, speed=speed)]
+    network = Network(stations, {"x": 2, "y": 2})
+    assert network.derivative("residence_time", "b", "y")[1, 1] == 1

@@ -8,8 +8,10 @@ import sympy
 
 from rulequeue import ANY, OUTSIDE, ModelError, Network, OneOf, Queue, RuleFunction, closed_network
 from rulequeue.networks import Convolution, MultiClassMVA
+from rulequeue.testing import check_means, check_operational_laws
 
 A, B = Queue("a", 1), Queue("b", 2)
+P = sympy.Symbol("p", positive=True)
 THERE_AND_BACK = {(("a", "x"), ("b", "y")): 1, (("b", "y"), ("a", "x")): 1}
 
 
@@ -53,12 +55,25 @@ def test_rules_for_a_class_that_is_absent_are_left_alone():
     assert Network([A, B], {"x": 1}, routing=routing).visits.tolist() == [[1, 1]]
 
 
-def test_demands_in_a_data_frame():
-    frame = pytest.importorskip("pandas").DataFrame([[1, 2]], columns=["cpu", "disk"])
-    assert closed_network(frame, [2]).solve().throughput.tolist() == [Fraction(3, 7)]
+def test_the_labels_of_pandas_are_never_ignored():
+    pandas = pytest.importorskip("pandas")
+    station = Queue("a", pandas.Series({"y": 2, "x": 1}))
+    assert Network([station], pandas.Series({"x": 1, "y": 1})).demands.tolist() == [[1], [2]]
+    assert Network([Queue("a", pandas.Series([2, 1]))], [1, 1]).demands.tolist() == [[2], [1]]
+    with pytest.raises(ModelError, match="to_numpy"):
+        closed_network(pandas.DataFrame([[1, 2]], columns=["cpu", "disk"]), [2])
 
 
-P = sympy.Symbol("p", positive=True)
+def test_routing_as_a_sympy_matrix():
+    routing = sympy.Matrix([[1 - P, P], [1, 0]])
+    assert Network([A, B], 2, routing=routing).visits.tolist() == [1, P]
+
+
+def test_the_laws_reject_the_solution_of_a_larger_network():
+    with pytest.raises(AssertionError, match="shape"):
+        check_operational_laws(closed_network([1, 2], 2), closed_network([1, 2, 3], 2).solve())
+
+
 SLIPS = {
     "no station 'bb'": lambda: Network(
         [A], arrivals=1, routing=as_rules({(OUTSIDE, "a"): 1, ("a", OneOf("a", "bb")): "1/4"})
@@ -70,6 +85,9 @@ SLIPS = {
     r"cannot be called with \('jobs',\)": lambda: Network([Queue("a", lambda: 1)], 1),
     "as a list": lambda: Network([Queue("a", 1, speed={1: 1, 2: 2})], 2),
     "make it a Delay": lambda: Queue("a", 1, servers=math.inf),
+    r"demands is \(2, 1\)": lambda: check_means(
+        population=1, throughput=1, queue_length=[1], residence_time=[1], demands=[[1], [2]]
+    ),
     "k is 3": lambda: Convolution([1, 2]).g(2, 3),
     "k is -1": lambda: Convolution([[1, 2]]).g((2,), -1),
     "the population is 3": lambda: MultiClassMVA([[1, 2]]).total(3),

@@ -19,8 +19,9 @@ EXACT_SOLVERS: dict[str, Solver] = {
     "enumeration": enumeration.solve,
 }
 
-# MVA unrolls over its demands. With many, compiling it pays only on a large lattice.
-_FEW_DEMANDS, _MOST_DEMANDS, _LARGE_LATTICE = 300, 5000, 100_000
+# MVA unrolls over its demands, and the time to compile it grows faster than their number. With
+# many, it pays only on a lattice that is large in proportion.
+_FEW_DEMANDS, _MOST_DEMANDS = 300, 5000
 
 
 @dataclass(frozen=True)
@@ -46,8 +47,9 @@ def fastest(closed: Closed) -> str:
     """The fastest method that is exact and stable."""
     if closed.rates or closed.numbers.kind is not Kind.FLOAT:
         return "convolution"
-    most = _MOST_DEMANDS if closed.lattice > _LARGE_LATTICE else _FEW_DEMANDS
-    return "mva" if closed.demands.size <= most else "convolution"
+    size = closed.demands.size
+    pays = size <= _MOST_DEMANDS and closed.lattice > 100 * (1000 + size)
+    return "mva" if size <= _FEW_DEMANDS or pays else "convolution"
 
 
 def exactly(model: Model, method: str) -> tuple[Measures, str]:

@@ -26,8 +26,8 @@ class ServerConvolution(Convolution):
     first: Array
     enters: Array
     coefficients: Array
-    corner: list[int]
-    fewest: list[int]
+    corner: Array
+    fewest: Array
     """The smallest population that matters at each stage, as `corner` is for each class."""
 
     @rule
@@ -83,8 +83,8 @@ def solve(closed: Closed) -> Means:
         first=j == 0,
         enters=closed.demands.T[owners] / np.maximum(j, 1)[:, None],
         coefficients=coefficients,
-        corner=[max(jobs - int(depths[0]), 0) for jobs in n],
-        fewest=(sum(n) - depths).tolist(),
+        corner=np.maximum(np.array(n) - depths[0], 0),
+        fewest=sum(n) - depths,
     )
     table = np.array(evaluate([(rules.product, (m, len(j))) for m in (*one_fewer(n), n)]))
     ratios = numbers.quotients(

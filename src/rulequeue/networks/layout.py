@@ -86,8 +86,12 @@ def read_layout(
     think: Any,
     routing: Any,
     reference: Any,
+    visitor: Node | None = None,
 ) -> Layout:
-    """Check a network. Its per-class values have been through `frozen`."""
+    """Check a network. Its per-class values have been through `frozen`.
+
+    Speeds are read as far as jobs can be at a station, counting those of `visitor` at its station.
+    """
     names = station_names(stations)
     classes, named = _class_names(stations, population, arrivals, routing)
     jobs = by_class(population, classes, read_count, "the population")
@@ -134,7 +138,7 @@ def read_layout(
         absorbed,
     )
     _check_work(layout)
-    return _with_speeds(layout, stations)
+    return _with_speeds(layout, stations, visitor)
 
 
 def station_names(stations: Sequence[Queue | Delay]) -> tuple[Name, ...]:
@@ -249,12 +253,15 @@ def _check_work(layout: Layout) -> None:
             )
 
 
-def _with_speeds(layout: Layout, stations: Sequence[Queue | Delay]) -> Layout:
+def _with_speeds(layout: Layout, stations: Sequence[Queue | Delay], visitor: Node | None) -> Layout:
     speeds, absorbed = {}, list(layout.absorbed)
     service = [list(row) for row in layout.service]
     for k, station in enumerate(stations):
         if isinstance(station, Queue) and station.speed is not None:
-            visiting = [0 not in (s[k], v[k]) for s, v in zip(service, layout.visits, strict=True)]
+            visiting = [
+                0 not in (service[c][k], visits[k]) or (c, k) == visitor
+                for c, visits in enumerate(layout.visits)
+            ]
             users = [chain for chain in layout.chains if any(visiting[c] for c in chain.classes)]
             is_open = any(chain.population is None for chain in users)
             jobs = None if is_open else sum(chain.population or 0 for chain in users)

@@ -39,6 +39,16 @@ def is_list(value: Any) -> bool:
     return getattr(value, "ndim", 0) > 0
 
 
+def as_lists(table: Any, what: str) -> Any:
+    """An array or a SymPy matrix as nested lists, and anything else as it is."""
+    if hasattr(table, "columns"):
+        raise ModelError(
+            f"{what} is a data frame, whose labels would be ignored; put its rows and columns "
+            "in the order of the network and give frame.to_numpy()"
+        )
+    return table.tolist() if hasattr(table, "tolist") else table
+
+
 def is_function(value: Any) -> bool:
     return callable(value) and not hasattr(value, "free_symbols")
 
@@ -72,6 +82,8 @@ def frozen(value: Any, read: Reader, what: str) -> Any:
     """A checked copy of a per-class value. A function is checked later, when it is called."""
     if isinstance(value, float | int | str):
         return read(value, what)
+    if hasattr(value, "to_dict") and list(value.keys()) != list(range(len(value))):
+        value = value.to_dict()  # a pandas series goes by its labels
     if isinstance(value, Mapping):
         return {
             read_name(name, "class"): read(entry, f"{what} for class {name!r}")

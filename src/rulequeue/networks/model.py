@@ -21,8 +21,7 @@ _MOST_LEVELS = 1_000_000
 _SATURATED = 1 - 1e-14  # a float load this close to capacity is rounding away from it
 
 
-def working_numbers(layout: Layout, kind: Kind, *more: Number) -> Numbers:
-    """The numbers to solve a network in. `more` are other values that will be lifted."""
+def _working_numbers(layout: Layout, kind: Kind, more: Iterable[Number]) -> Numbers:
     if kind is Kind.SYMBOLIC:
         return numbers_for(kind, [*layout.values(), *layout.visit_counts(kind).flat, *more])
     lattice = math.prod((chain.population or 0) + 1 for chain in layout.chains)
@@ -45,6 +44,11 @@ class Model:
         visits = numbers.lift(layout.visit_counts(numbers.kind) if layout.rows else layout.visits)
         with np.errstate(over="ignore"):  # `export` refuses what is not finite
             return cls(layout, numbers, service, visits, service * visits)
+
+    @classmethod
+    def solving(cls, layout: Layout, kind: Kind, *more: Number) -> "Model":
+        """In the best numbers for a kind of result. `more` are other values that will be lifted."""
+        return cls.of(layout, _working_numbers(layout, kind, more))
 
     @cached_property
     def chain_of(self) -> list[int]:

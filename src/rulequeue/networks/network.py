@@ -24,8 +24,8 @@ from rulequeue.networks.chains import routes_taken
 from rulequeue.networks.curve import PopulationCurve
 from rulequeue.networks.layout import Layout, read_layout, station_names
 from rulequeue.networks.lookup import Name, frozen, index_of, is_function, is_list
-from rulequeue.networks.model import Model, working_numbers
-from rulequeue.networks.routing import OUT, matrix_routes, read_routes
+from rulequeue.networks.model import Model
+from rulequeue.networks.routing import OUT, Node, read_routes
 from rulequeue.networks.rulesets import read_demands
 from rulequeue.networks.solution import Solution
 from rulequeue.networks.stations import OUTSIDE, Delay, Queue
@@ -69,13 +69,9 @@ class Network:
             own["population"] = frozen(self.population, read_count, "the population")
         if self.arrivals is not None:
             own["arrivals"] = frozen(self.arrivals, read_nonnegative, "the arrival rate")
-        if is_list(self.routing):
-            own["routing"] = matrix_routes(self.routing, station_names(self.stations))
-        elif self.routing is not None and not is_function(self.routing):
-            own["routing"] = read_routes(self.routing)
-        own["_layout"] = read_layout(
-            self.stations, self.population, self.arrivals, self.think, self.routing, self.reference
-        )
+        if self.routing is not None and not is_function(self.routing):
+            own["routing"] = read_routes(self.routing, station_names(self.stations))
+        own["_layout"] = self._read()
 
     @property
     def classes(self) -> tuple[Name, ...]:
@@ -196,8 +192,11 @@ class Network:
             raise ModelError("the network has several classes; say whose demand with job_class=")
         c = 0 if job_class is None else index_of(job_class, layout.classes, "class")
         k = index_of(station, layout.stations, "station")
+        if k in layout.speeds:  # a demand that grows from 0 brings more jobs to the station
+            layout = self._read(visitor=(c, k))
+        model = Model.solving(layout, layout.kind(exact))
         slopes = dual.derivative(
-            self._model(exact), c, k, lambda m: getattr(analysis.exactly(m, "auto")[0], measure)
+            model, c, k, lambda varied: getattr(analysis.exactly(varied, "auto")[0], measure)
         )
         return layout.shaped(slopes)
 
@@ -229,8 +228,12 @@ class Network:
             raise ModelError("this network has visit counts, not routing; give it routing=")
         return [route for chain in layout.chains for route in routes_taken(chain, layout.rows)]
 
+    def _read(self, visitor: Node | None = None) -> Layout:
+        given = self.population, self.arrivals, self.think, self.routing, self.reference
+        return read_layout(self.stations, *given, visitor)
+
     def _model(self, exact: bool | None) -> Model:
-        return Model.of(self._layout, working_numbers(self._layout, self._layout.kind(exact)))
+        return Model.solving(self._layout, self._layout.kind(exact))
 
     def _table(self, name: str) -> Array:
         model = self._model(None)

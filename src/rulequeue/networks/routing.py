@@ -8,7 +8,7 @@ from rulequeue.arithmetic import Number, read_nonnegative
 from rulequeue.engine import ANY, Named, OneOf, RuleFunction
 from rulequeue.engine.patterns import ListOf, Literal, Pattern
 from rulequeue.errors import ModelError
-from rulequeue.networks.lookup import Name, ask, index_of, is_list
+from rulequeue.networks.lookup import Name, as_lists, ask, index_of, is_list
 from rulequeue.networks.stations import OUTSIDE
 
 Node: TypeAlias = tuple[int, int]
@@ -26,8 +26,11 @@ OUT = -1
 _OTHER_SPELLING = (TypeError, ValueError, LookupError, AttributeError)
 
 
-def read_routes(routing: Any) -> Routes:
-    """A checked copy of a routing dict."""
+def read_routes(routing: Any, stations: Sequence[Name]) -> Routes:
+    """A checked dict from a routing dict or matrix."""
+    routing = as_lists(routing, "routing")
+    if is_list(routing):
+        routing = _matrix_routes(routing, stations)
     if not isinstance(routing, Mapping):
         raise ModelError(
             f"routing is a {type(routing).__name__}; it must map (source, target) to a "
@@ -42,13 +45,13 @@ def read_routes(routing: Any) -> Routes:
     }
 
 
-def matrix_routes(matrix: Any, stations: Sequence[Name]) -> Routes:
+def _matrix_routes(matrix: Any, stations: Sequence[Name]) -> Routes:
     """The dict that a matrix stands for, its rows being sources."""
     size = len(stations)
     if len(matrix) != size or not all(is_list(row) and len(row) == size for row in matrix):
         raise ModelError(f"a routing matrix for {size} stations must be {size} by {size}")
     entries = (p for row in matrix for p in row)
-    return read_routes(dict(zip(product(stations, stations), entries, strict=True)))
+    return dict(zip(product(stations, stations), entries, strict=True))
 
 
 def routes_of(
@@ -62,7 +65,8 @@ def routes_of(
     outside = [OUTSIDE] * is_open
     names = [*stations, *outside]
     if classes is None:
-        return read_routes({r: p for r in product(names, names) if (p := _ask(function, r))})
+        answers = {r: p for r in product(names, names) if (p := _ask(function, r))}
+        return read_routes(answers, stations)
     pairs = list(product(stations, classes))
     routes: dict[tuple[Any, Any], Any] = {}
     errors = []
@@ -79,7 +83,7 @@ def routes_of(
             errors.append(error.args[0])
     if errors and not routes:
         raise errors[len(errors) > 1]
-    return read_routes(routes)
+    return read_routes(routes, stations)
 
 
 def stated_routes(routing: Any) -> list[tuple[End, End]]:

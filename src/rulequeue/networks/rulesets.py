@@ -19,7 +19,7 @@ from rulequeue.arithmetic import (
 )
 from rulequeue.engine import Repeated, RuleFunction, rule
 from rulequeue.errors import ModelError
-from rulequeue.networks.lookup import is_list
+from rulequeue.networks.lookup import as_lists, is_list
 from rulequeue.networks.numbers import each
 
 Counts: TypeAlias = Sequence[int]
@@ -67,10 +67,7 @@ def bad_population(n: Any, demands: Array) -> ModelError:
 
 def read_demands(demands: Any) -> tuple[list[list[Any]], bool]:
     """Checked demands as [class][station], and whether they came with a class axis."""
-    if hasattr(demands, "tolist"):
-        demands = demands.tolist()
-    elif hasattr(demands, "to_numpy"):
-        demands = demands.to_numpy(dtype=object).tolist()
+    demands = as_lists(demands, "demands")
     if not is_list(demands) or not len(demands):
         raise ModelError(f"demands is {demands!r}; it must be [station] or [class][station]")
     nested = is_list(demands[0])

@@ -15,7 +15,7 @@ from rulequeue.networks.bounds import busiest
 from rulequeue.networks.choice import numbers_for
 from rulequeue.networks.layout import Layout
 from rulequeue.networks.lookup import Name, index_of
-from rulequeue.networks.model import Model, working_numbers
+from rulequeue.networks.model import Model
 from rulequeue.networks.numbers import Numbers, nonzero
 
 _BY_STATION = (
@@ -87,7 +87,7 @@ class Solution(Tabular):
     def bottleneck(self) -> Name:
         """The queue that works closest to its capacity."""
         throughput = self._rows("throughput")
-        model = Model.of(self._layout, working_numbers(self._layout, self._kind, *throughput))
+        model = Model.solving(self._layout, self._kind, *throughput)
         return busiest(model, model.numbers.lift(throughput) @ model.demands)
 
     @cached_property
@@ -200,7 +200,7 @@ class Solution(Tabular):
     def _exact_model(self, wanted: str) -> Model:
         if self.method not in EXACT_SOLVERS:
             raise ModelError(f"{self.method} gives only means; for {wanted} use method='auto'")
-        return Model.of(self._layout, working_numbers(self._layout, self._kind))
+        return Model.solving(self._layout, self._kind)
 
 
 def plotted(values: Any) -> Array:

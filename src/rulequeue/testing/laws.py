@@ -48,9 +48,10 @@ def check_means(
     for c in range(len(x)):
         laws.equal(q[c].sum() + x[c] * times[c], jobs[c], f"the population of class {c}")
     if demands is not None:
-        for k, use in enumerate(
-            x @ np.atleast_2d(each(lambda d: read_nonnegative(d, "a demand"), demands))
-        ):
+        table = np.atleast_2d(each(lambda d: read_nonnegative(d, "a demand"), demands))
+        if table.shape != q.shape:
+            raise ModelError(f"demands is {table.shape}, but queue_length is {q.shape}")
+        for k, use in enumerate(x @ table):
             laws.at_most(use, 1, f"the utilisation of station {k}")
 
 
@@ -65,21 +66,15 @@ def check_operational_laws(
     solved = network.solve() if solution is None else solution
     layout, laws = network._layout, _Laws(tolerance)
     rows = len(layout.classes)
-    x, response, q, r, use, demands = (
-        np.array(values, dtype=object).reshape(rows, -1)
-        for values in (
-            solved.throughput,
-            solved.response_time,
-            solved.queue_length,
-            solved.residence_time,
-            solved.utilization,
-            network.demands,
-        )
+    demands = np.atleast_2d(network.demands).astype(object)
+    x, response = (_measure(solved, name, (rows,)) for name in ("throughput", "response_time"))
+    q, r, use = (
+        _measure(solved, name, demands.shape)
+        for name in ("queue_length", "residence_time", "utilization")
     )
-    x = x[:, 0]
     laws.little(x, q, r, layout.classes, layout.stations)
     for c, name in enumerate(layout.classes):
-        laws.equal(r[c].sum(), response[c, 0], f"the response time of class {name!r}")
+        laws.equal(r[c].sum(), response[c], f"the response time of class {name!r}")
     for chain, think in zip(layout.chains, layout.think, strict=True):
         members, owner = list(chain.classes), layout.chain_text(chain)
         if chain.population is None:
@@ -98,6 +93,13 @@ def check_operational_laws(
                 laws.equal(
                     use[c, k] * servers, x[c] * demands[c, k], f"the utilisation law at {place}"
                 )
+
+
+def _measure(solution: Any, name: str, shape: tuple[int, ...]) -> Array:
+    values = np.array(getattr(solution, name), dtype=object, ndmin=len(shape))
+    if values.shape != shape:
+        raise AssertionError(f"{name} has the shape {values.shape}, and the network needs {shape}")
+    return values
 
 
 def _by_class(values: Any, classes: int, name: str) -> Array:
