@@ -92,3 +92,12 @@ def test_a_missing_extra_names_its_install_command(monkeypatch):
 def test_a_curve_does_not_hide_an_equal_one():
     ax = charts.lines([1, 2], {"a": [1, 2], "b": [1, 2], "c": [2, 1]}, **LABELS)
     assert [line.is_dashed() for line in ax.lines] == [False, True, False]
+
+
+@pytest.mark.parametrize("stem", ["application_server_cluster_eu_west_", "very long name " * 20])
+def test_long_names_stay_apart_in_a_diagram(stem):
+    names = [f"{stem}1", f"{stem}2"]
+    ax = charts.diagram(dict.fromkeys(names, "queue"), {tuple(names): ""})
+    shown = [text.get_text() for text in ax.texts]
+    assert [text[-1] for text in shown] == ["1", "2"]
+    assert all(text.count("\n") < 5 for text in shown)

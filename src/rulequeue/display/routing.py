@@ -31,7 +31,7 @@ def diagram(nodes: Mapping[Any, str], edges: Mapping[Any, Any], *, ax: Any = Non
             f"a diagram of {len(nodes)} stations and {len(edges)} routes would be illegible; "
             f"the limits are {_MOST_NODES} and {_MOST_EDGES}, so print the routing instead"
         )
-    names = {node: wrapped(node, 14) for node in nodes}
+    names = {node: wrapped(node, 14 if len(str(node)) < 28 else 20, 5) for node in nodes}
     texts = {edge: _edge_text(text) for edge, text in edges.items()}
     boxes = _place(nodes, names, texts)
     curves: dict[Any, Points] = {}
