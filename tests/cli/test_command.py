@@ -74,6 +74,8 @@ def test_settings(command, flags, expected):
         ("0.1:0.3:0.1", "0.1 0.2 0.3"),
         ("3:1:-1", "3 2 1"),
         ("1:6:2", "1 3 5"),
+        ("2:2", "2"),
+        ("1,2,", "1 2"),
     ],
 )
 def test_ranges_include_both_ends(command, values, expected):
@@ -92,6 +94,27 @@ def test_a_what_if_block_runs_as_a_sweep(command):
     out, err = command("solve pair.jmva --exact")
     assert "4/5" in out
     assert "rulequeue sweep" in err
+
+
+def test_notes_say_how_a_sweep_was_read(command):
+    err = command("sweep pair.jmva --think 0,5").err
+    assert "the list of 0 and 5" in err
+    assert "what-if block was not run" in err
+
+
+def test_settings_beside_a_what_if_block(command):
+    block = 'type="Service Demands" className="c" stationName="a" values="1.0;2.0"'
+    Path("d.jmva").write_text(jmva({"c": 1}, [station(n, {"c": 1}) for n in "ab"], block))
+    assert "varies it too" in command("sweep d.jmva --set A=3", 2).err
+    rows = json.loads(command("sweep d.jmva --set b=3 --exact --format json").out)
+    assert [row["throughput"] for row in rows[::2]] == ["1/4", "1/5"]
+
+
+def test_a_station_named_like_a_flag(command):
+    Path("z.csv").write_text("station,kind,d\nthink,delay,9\ncpu,queue,1\n")
+    line = "solve z.csv --population 1 --exact --format json --set "
+    assert "--set Think=2" in command(line + "think=2", 2).err
+    assert json.loads(command(line + "Think=2").out)[0]["throughput"] == "1/3"
 
 
 def test_a_sweep_of_a_pepa_rate(command):
@@ -132,6 +155,15 @@ def test_an_unstable_point_is_a_row(command):
         ("sweep one.csv --arrivals 0.1:0.9", "FIRST:LAST:STEP"),
         ("sweep one.csv --population 1:1e12", "at most 100,000"),
         ("sweep one.csv --arrivals 5,6", "every point failed"),
+        ("sweep one.csv --population 10:10:100", "FIRST:LAST:STEP"),
+        ("sweep one.csv --population 500,1,000", "a comma separates"),
+        ("sweep one.csv --population 1,2,...,9", "FIRST:LAST"),
+        ("sweep one.csv --population 1-9", "a range like 1:20"),
+        ("sweep pair.jmva --population 4", "the what-if block varies it too"),
+        ("solve two.csv --population web:1", "joined by ="),
+        ("solve two.csv --population web=1 batch=1", "repeat the flag"),
+        ("solve one.csv --population 1 --set disk=1 --set DISK.demand=2", "the same value"),
+        ("solve one.csv --population 1 --output out.xlsx", "results are text"),
     ],
 )
 def test_an_error_is_one_line_and_status_2(command, line, message):

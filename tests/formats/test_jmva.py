@@ -140,3 +140,14 @@ def test_a_refusal_names_the_line_and_the_cause(loaded, text, message):
 def test_nesting_is_limited(loaded):
     with pytest.raises(LimitError, match="32 deep"):
         loaded(".jmva", "<model>" + "<a>" * 100_000)
+
+
+def test_references_in_another_letter_case(loaded):
+    block = 'type="Service Demands" className="WEB" stationName="Disk" values="3.0"'
+    text = jmva({"web": 1}, [station("disk", {"Web": 1})], block)
+    assert loaded(".jmva", text, what_if=3).solve().throughput[0] == pytest.approx(1 / 3)
+
+
+def test_an_empty_what_if_block_is_none(loaded):
+    text = jmva({"c": 1}, [station("a", {"c": 4})], 'values=""')
+    assert loaded(".jmva", text).solve().throughput[0] == 0.25

@@ -164,3 +164,37 @@ def test_files_that_cannot_be_read(tmp_path, loaded):
         loaded(".csv", b"PK\x03\x04")
     with pytest.raises(ModelError, match="empty"):
         loaded(".csv", "")
+
+
+@pytest.mark.parametrize(
+    ("text", "stations"),
+    [
+        ("station,d\na,1\n# old disk,5\nb,2", ["a", "b"]),
+        ('station,d\n#2 disk,1\n"#b",2', ["#2 disk", "#b"]),
+        ("#,station,d\n1,a,1\n2,b,2", ["a", "b"]),
+        ("No.;station;d\n1;a;1\n2;b;2", ["a", "b"]),
+        ('station,d,notes\na,1,"fast,\nand new"\nb,2,', ["a", "b"]),
+        ("station,d,notes\na,1.0,2024\nb,2,new", ["a", "b"]),
+        ("station,kind,d\nThink time,delay,1\nTotal,queue,2", ["Think time", "Total"]),
+        ("station,d\nsummary service,1\nmax pool,2", ["summary service", "max pool"]),
+    ],
+)
+def test_which_rows_are_stations(loaded, text, stations):
+    solution = loaded(".csv", text, population=1).solve(exact=True)
+    assert (list(solution.stations), solution.throughput) == (stations, Fraction(1, 3))
+
+
+@pytest.mark.parametrize(
+    ("row", "message"),
+    [
+        *((f"{name},1", "totals") for name in ("Total demand", "SUM:", "Average", "Σ", "Somme")),
+        *((f"{name},1", "workload") for name in ("Population", "Think time (s)", "arrival rate")),
+        ("#disk,1", "switched off"),
+        ("#2 disk,n/a", "'n/a'"),
+        ("disk,0,5", "one decimal"),
+        ('disk,1,"slow\ntape,2,old"', "a quote"),
+    ],
+)
+def test_a_row_with_two_readings_is_refused(loaded, row, message):
+    with pytest.raises(ModelError, match=f"line 3: .*{message}"):
+        loaded(".csv", f"station,d,notes\ncpu,1,new\n{row}\n", population=1)

@@ -1,6 +1,7 @@
 """The command's flags."""
 
 import argparse
+import os
 from typing import Any, NoReturn
 
 from rulequeue.errors import RulequeueError
@@ -22,6 +23,8 @@ _RANGES = (
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
+        if message.startswith("unrecognized arguments:") and " -" not in message:
+            message += " (a flag takes one value: repeat the flag, or write a list as 1,2,3)"
         raise RulequeueError(f"{message}; see {self.prog} --help")
 
 
@@ -65,7 +68,8 @@ def _add_flags(parser: argparse.ArgumentParser) -> None:
     add("--method", default="auto", type=str.lower, help=f"for a network: {methods}")
     add("--exact", action="store_true", help="give fractions, reading 0.1 as 1/10")
     add("--format", choices=FORMATS, type=str.lower, help="by default table, or as --output ends")
-    add("--output", "-o", metavar="PATH", help="write the results here, not to standard output")
-    add("--plot", metavar="PATH", help="also draw them into a .png, .svg or .pdf file")
+    path: dict[str, Any] = {"metavar": "PATH", "type": os.path.expanduser}  # for --output=~/name
+    add("--output", "-o", **path, help="write the results here, not to standard output")
+    add("--plot", **path, help="also draw them into a .png, .svg or .pdf file")
     add("--encoding", help="the file's encoding, such as cp1250, where it is not evident")
     add("--decimal", choices=[".", ","], metavar="MARK", help="the file's decimal mark: . or ,")

@@ -22,7 +22,8 @@ def connected(address: str | None) -> Iterator[Any]:
         from distributed import Client
     except ImportError:
         raise RulequeueError(
-            '--scheduler needs Dask; in a clone of rulequeue, run: pip install ".[dask]"'
+            '--scheduler needs Dask; run pip install "dask[distributed]", or in a clone of '
+            'rulequeue, pip install ".[dask]"'
         ) from None
     level = logging.root.manager.disable
     logging.disable()  # Dask logs tracebacks of the errors that it also raises

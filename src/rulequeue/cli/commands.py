@@ -13,6 +13,7 @@ from rulequeue.cli.values import read_settings
 from rulequeue.display import Record
 from rulequeue.errors import ModelError
 from rulequeue.formats.loading import NetworkFile, PepaFile, naming, read_file
+from rulequeue.formats.settings import WORKLOAD, find_name
 
 if TYPE_CHECKING:
     from rulequeue.sweeps import Sweep
@@ -51,6 +52,8 @@ def run(options: argparse.Namespace) -> list[str]:
         file = read_file(options.file, options.encoding, options.decimal)
         if isinstance(file, PepaFile) and options.method != "auto":
             raise ModelError(f"--method {options.method} is for networks; leave it out for PEPA")
+        if isinstance(file, NetworkFile):
+            _check_set_names(file, options.set)
         job = Job(file, settings, options.method, options.exact)
         with naming(options.file):
             if options.command == "solve":
@@ -59,6 +62,17 @@ def run(options: argparse.Namespace) -> list[str]:
                 result, figure, notes = _sweep(job, axes, options, report)
     deliver(result, figure, options)
     return notes
+
+
+def _check_set_names(file: NetworkFile, arguments: list[str]) -> None:
+    """Where a station is called "think", `--set think=5` has two meanings."""
+    for argument in arguments:
+        word = argument.split("=")[0].split(".")[0].strip()
+        if word in WORKLOAD and find_name(word, (s.name for s in file.draft.stations)):
+            raise ModelError(
+                f"--set {argument} may mean the workload or the station; write --{word} for the "
+                f"workload, or --set {argument.replace(word, word.title(), 1)} for the station"
+            )
 
 
 def _solve(job: Job, options: argparse.Namespace) -> tuple[Any, Any, list[str]]:
@@ -83,6 +97,8 @@ def _sweep(
                 "there is nothing to sweep; give a range or a list, as in --population 1:20 or "
                 "--set rate=0.5,1,2"
             )
+        assert isinstance(job.file, NetworkFile)
+        block.check_settings(job.file.draft, job.settings)
         steps = [convert(value, Kind.EXACT) if job.exact else value for value in block.values]
         axes = {"what_if": [int(step) if step == int(step) else step for step in steps]}
     with connected(options.scheduler) as client:
@@ -96,6 +112,8 @@ def _sweep(
     summary = _part(table, "summary")
     result = summary if format_of(options) in ("table", "latex") else _part(table, "records")
     notes = [f"{len(failures):,} of {size:,} points failed; see the error column"] * bool(failures)
+    if block and "what_if" not in {*axes, *job.settings}:
+        notes.append("the flags give the axes, so the file's what-if block was not run")
     return result, sweep_figure(summary) if options.plot else None, notes
 
 

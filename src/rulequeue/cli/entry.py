@@ -16,6 +16,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         options = build_parser().parse_args(arguments)
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UnicodeWarning)
+            warnings.simplefilter("always", UserWarning)
             notes = run(options)
     except KeyboardInterrupt:
         _say("interrupted")

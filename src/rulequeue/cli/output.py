@@ -15,6 +15,7 @@ from rulequeue.display.saving import staged
 from rulequeue.errors import RulequeueError
 
 _IMAGES = (".png", ".svg", ".pdf", ".eps", ".jpg", ".jpeg")
+_DOCUMENTS = (".xlsx", ".xls", ".ods", ".docx", ".doc", ".parquet")
 
 
 def format_of(options: argparse.Namespace) -> str:
@@ -41,6 +42,11 @@ def check_destinations(options: argparse.Namespace) -> None:
             ):
                 raise RulequeueError(f"{flag} {path} is also {role}; choose another name")
         taken[f"the file of {flag}"] = path
+    if Path(options.output or "").suffix.lower() in (*_IMAGES, *_DOCUMENTS):
+        raise RulequeueError(
+            f"--output {options.output}: results are text; end the name in "
+            f"{', '.join(FORMATS.values())}, and use --plot for a picture"
+        )
     if options.plot is not None:
         if Path(options.plot).suffix.lower() not in _IMAGES:
             raise RulequeueError(f"--plot {options.plot}: it must end in {', '.join(_IMAGES)}")

@@ -7,6 +7,7 @@ from typing import Any
 from rulequeue.formats.drafts import Draft, Station, check_size
 from rulequeue.formats.markup import Element, parse_xml
 from rulequeue.formats.numerals import Numerals
+from rulequeue.formats.settings import find_name
 from rulequeue.formats.source import Source
 from rulequeue.formats.whatif import WhatIf, read_what_if
 
@@ -40,7 +41,9 @@ def read_jmva(source: Source, decimal: str | None) -> tuple[Draft, WhatIf | None
     stations = [_station(source, n, e, classes, numerals, most) for n, e in members.items()]
     draft = Draft(tuple(classes), tuple(stations), population, arrivals)
     block = model.optional("whatif")
-    return draft, None if block is None else read_what_if(source, block, draft, numerals)
+    if block is None or not any(block.attributes.values()):
+        return draft, None
+    return draft, read_what_if(source, block, draft, numerals)
 
 
 def _members(source: Source, group: Element, *tags: str) -> dict[str, Element]:
@@ -76,6 +79,8 @@ def _by_class(
     found: dict[str, Element] = {}
     for element in group.only(*tags):
         job = source.name(element.attribute("customerclass"), element.line)
+        if job not in classes:
+            job = find_name(job, classes) or job
         if job not in classes or job in found:
             fault = "twice" if job in found else "but no class has that name"
             raise element.error(f"the {group.tag} of {station!r} list {job!r} {fault}")

@@ -60,6 +60,7 @@ class NetworkFile:
         if step is not None:
             if self.what_if is None:
                 raise ModelError("what_if is set, but the file has no what-if block")
+            self.what_if.check_settings(self.draft, settings)
             draft = self.what_if.apply(draft, step)
         # A lone column of demands is a named class only if a setting calls it by its name.
         by_name = any(

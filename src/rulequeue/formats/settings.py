@@ -8,7 +8,7 @@ import numpy as np
 
 from rulequeue.arithmetic import Kind, convert, read_count, read_nonnegative
 from rulequeue.errors import ModelError
-from rulequeue.formats.drafts import Draft
+from rulequeue.formats.drafts import Draft, Station
 from rulequeue.formats.source import tidy_name
 
 WORKLOAD = ("population", "arrivals", "think")
@@ -17,10 +17,15 @@ WORKLOAD = ("population", "arrivals", "think")
 def apply_settings(draft: Draft, settings: Mapping[str, Any]) -> Draft:
     """`population.web=3` is short for `population={"web": 3}`; `cpu.web` is one demand."""
     workload: dict[str, dict[str | None, Any]] = {name: {} for name in WORKLOAD}
+    changed: dict[tuple[str, str | None], str] = {}
     for name, value in settings.items():
         head, dot, job = name.partition(".")
         if head not in WORKLOAD:
-            draft = _set_station(draft, name, value)
+            station, part = find_target(draft, name)
+            earlier = changed.setdefault((station.name, part), name)
+            if earlier != name:
+                raise ModelError(f"{earlier!r} and {name!r} set the same value; keep one")
+            draft = draft.with_station(_changed(station, part, name, value))
         elif value is not None:
             for key, item in _by_class({job: value} if dot else value, head, draft).items():
                 if key in workload[head]:
@@ -104,7 +109,8 @@ def _set_workload(draft: Draft, given: dict[str, dict[str | None, Any]]) -> Draf
     return replace(draft, population=population, arrivals=arrivals, think=times)
 
 
-def _set_station(draft: Draft, name: str, value: Any) -> Draft:
+def find_target(draft: Draft, name: str) -> tuple[Station, str | None]:
+    """The station that a setting changes, and the class of the demand, or None for its servers."""
     stations = {station.name: station for station in draft.stations}
     found, job = find_name(name, stations), None
     if found is None:
@@ -124,14 +130,20 @@ def _set_station(draft: Draft, name: str, value: Any) -> Draft:
         kind = "a delay" if station.servers is None else "load-dependent"
         raise ModelError(f"{name!r} cannot be set, as {found!r} is {kind}; change the file")
     if job == "servers":
-        servers = read_count(value, f"the number of servers of {found!r}", 1)
-        return draft.with_station(replace(station, servers=servers))
+        return station, None
     if job is None and len(draft.classes) > 1:
         raise ModelError(
             f"the setting {name!r} needs a class, as in {found}.{draft.classes[0]}; "
             f"the classes are {listed(draft.classes)}"
         )
+    return station, job or draft.classes[0]
+
+
+def _changed(station: Station, job: str | None, name: str, value: Any) -> Station:
+    if job is None:
+        servers = read_count(value, f"the number of servers of {station.name!r}", 1)
+        return replace(station, servers=servers)
     demand = read_nonnegative(value, f"the demand {name!r}")
     if isinstance(demand, float):
         demand = convert(demand, Kind.EXACT)
-    return draft.with_station(station.with_demand(job or draft.classes[0], demand))
+    return station.with_demand(job, demand)

@@ -2,6 +2,7 @@
 
 import csv
 import itertools
+import re
 from collections.abc import Iterator
 from typing import TypeAlias
 
@@ -16,7 +17,15 @@ _SEPARATORS = ",;\t|"
 _MOST_TITLE_LINES = 100
 _KEYWORDS = ("station", "kind", "servers")
 _REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks", "description")
-_TOTALS = ("total", "totals", "grand total", "sum", "subtotal", "summe", "gesamt", "totaal")
+_NUMBERING = ("", "#", "no", "no.", "nr", "nr.", "id", "index", "row")
+_SUMMARY = re.compile(
+    r"(grand |sub-? ?)?(totals?|totale|totaal|totalt|total général|sum|summe|summa|somme|suma|soma"
+    r"|gesamt|gesamtsumme|gesamtergebnis|insgesamt|razem|итого|всего|合計|合计|σ|∑)(\W.*)?|.*\Wtotals?"
+    r"|(average|avg|mean|median|max|maximum|min|minimum|overall)( demands?)?|d_?max"
+)
+_WORKLOAD = re.compile(
+    r"populations?|number of (users|customers|jobs)|think([ _-]?times?)?|arrivals|arrival[ _]rates?"
+)
 _UNLIMITED = ("inf", "infinite", "infinity", "∞")
 
 
@@ -34,6 +43,8 @@ def read_spreadsheet(source: Source, decimal: str | None) -> Draft:
     keywords, classes = _columns(source, top, header, body)
     cells = (row[i] for _, row in body for i in classes.values() if i < len(row))
     numerals = Numerals.of(cells, "," if separator == ";" else ".", decimal)
+    if separator == "," and decimal != ".":
+        _check_split_decimals(header, body, classes)
 
     stations: dict[str, Station] = {}
     for line, cells_of_row in body:
@@ -47,6 +58,8 @@ def read_spreadsheet(source: Source, decimal: str | None) -> Draft:
             for job, index in classes.items()
         }
         servers = _servers(fields, f"line {line}: ", name, numerals)
+        if servers is not None and not fields.get("kind"):
+            _check_is_station(name, line, first=not stations)
         stations[name] = Station(name, demands, dict.fromkeys(classes, 1), servers)
     return Draft(tuple(classes), tuple(stations.values()))
 
@@ -62,9 +75,9 @@ def _rows(lines: list[str], start: int, separator: str) -> Iterator[Row]:
         for row in reader:
             line, taken = filled[taken] + 1, reader.line_num
             cells = [cell.strip() for cell in row]
-            if any("\n" in cell and separator in cell for cell in cells):
+            if any("\n" in cell and _holds_rows(cell, separator) for cell in cells):
                 raise ModelError(f"line {line}: a quote runs on into the next row; close it")
-            if any(cells) and not (cells[0].startswith("#") and _is_prose(cells[1:])):
+            if any(cells) and not _is_remark(cells, line, lines[line - 1]):
                 yield line, cells
     except csv.Error as error:
         raise ModelError(
@@ -72,8 +85,28 @@ def _rows(lines: list[str], start: int, separator: str) -> Iterator[Row]:
         ) from None
 
 
-def _is_prose(cells: list[str]) -> bool:
-    return not any(is_numeral(cell) or cell.lower() == "station" for cell in cells)
+def _holds_rows(cell: str, separator: str) -> bool:
+    """Whether a cell of several lines has swallowed demands, rather than being wrapped text."""
+    return any(is_numeral(part) for row in cell.split("\n") for part in row.split(separator)[1:])
+
+
+def _is_remark(cells: list[str], line: int, text: str) -> bool:
+    """`# disk,1` is a row switched off, `#2 disk,1` is a station, and `#disk,1` may be either."""
+    first, rest = cells[0], cells[1:]
+    if not first.startswith("#") or "station" in map(str.lower, rest):
+        return False
+    if re.match(r"#\d", first):
+        return not rest
+    if not any(map(is_numeral, rest)):
+        return True
+    if text.lstrip().startswith('"'):
+        return False
+    if re.match(r"#+\s+[^\d\s]", first):
+        return True
+    raise ModelError(
+        f"line {line}: {first[:40]!r} may be a station or a row that is switched off; put quotes "
+        "round a name, or start a remark with #, a space and a word"
+    )
 
 
 def _find_header(lines: list[str]) -> tuple[int, str]:
@@ -114,6 +147,8 @@ def _columns(
     seen = set()
     for index, cell in enumerate(header):
         name = source.name(cell, top)
+        if index == 0 and name.lower() in _NUMBERING and _is_numbering(body):
+            continue
         if not name:
             _check_unnamed(index, body)
         elif name.casefold() in seen:
@@ -132,11 +167,30 @@ def _columns(
     return keywords, classes
 
 
+def _is_numbering(body: list[Row]) -> bool:
+    """Whether the first column counts the rows, as pandas, R and people do."""
+    counts = [[str(n + first) for n in range(len(body))] for first in (0, 1)]
+    return [row[0] for _, row in body] in counts
+
+
+def _check_split_decimals(header: list[str], body: list[Row], classes: dict[str, int]) -> None:
+    """An unquoted `0,5` before a column of remarks would be read as 0 with the remark 5."""
+    if any("." in row[i] for _, row in body for i in classes.values() if i < len(row)):
+        return
+    for index, cell in enumerate(header):
+        if cell.lower() in _REMARKS and cell not in classes and index > min(classes.values()):
+            for line, row in body:
+                pair = ",".join(row[index - 1 : index + 1])
+                if re.fullmatch(r"\d+,\d+", pair):
+                    raise ModelError(
+                        f"line {line}: {pair} may be one decimal, or a number and a remark; put "
+                        "quotes round a decimal, or give --decimal . (decimal= in Python)"
+                    )
+
+
 def _check_unnamed(index: int, body: list[Row]) -> None:
-    """A column with no name must be empty, or the row numbers that pandas and R write first."""
     filled = [(line, row[index]) for line, row in body if index < len(row) and row[index]]
-    numbering = [[str(n + first) for n in range(len(body))] for first in (0, 1)]
-    if filled and not (index == 0 and [cell for _, cell in filled] in numbering):
+    if filled:
         line, cell = filled[0]
         raise ModelError(
             f"line {line}: {cell[:40]!r} is in column {index + 1}, which has no name in the "
@@ -162,9 +216,20 @@ def _check_name(name: str, line: int, stations: dict[str, Station]) -> None:
         raise ModelError(f"line {line}: the station has no name; name it or remove the row")
     if name in stations:
         raise ModelError(f"line {line}: the station {name!r} is there twice; rename or remove one")
-    if stations and name.lower().rstrip(":") in _TOTALS:
+
+
+def _check_is_station(name: str, line: int, first: bool) -> None:
+    """Sheets often list totals or the workload with the stations. Neither is a queue."""
+    words = re.sub(r"[(\[].*", "", name.lower()).strip(" :=*")
+    if not first and _SUMMARY.fullmatch(words):
         raise ModelError(
-            f"line {line}: {name!r} may be a row of totals or a station; remove or rename it"
+            f"line {line}: {name!r} may be a row of totals or a station; remove the row, or write "
+            "queue or delay in a kind column"
+        )
+    if _WORKLOAD.fullmatch(words):
+        raise ModelError(
+            f"line {line}: {name!r} may be the workload or a station; remove the row and use "
+            "--population, --think or --arrivals, or write queue or delay in a kind column"
         )
 
 

@@ -1,5 +1,6 @@
 """JMVA's what-if block: one quantity of the model, and the values that it takes in turn."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
@@ -9,6 +10,7 @@ from rulequeue.errors import ModelError
 from rulequeue.formats.drafts import Draft
 from rulequeue.formats.markup import Element
 from rulequeue.formats.numerals import Numerals
+from rulequeue.formats.settings import WORKLOAD, apply_settings, find_name, find_target
 from rulequeue.formats.source import Source
 
 _QUANTITIES = {
@@ -34,6 +36,24 @@ class WhatIf:
     def name(self) -> str:
         """The heading of its column, spelled like the setting that it changes."""
         return f"{self.station or self.quantity}.{self.job or 'factor'}"
+
+    def check_settings(self, draft: Draft, settings: Mapping[str, Any]) -> None:
+        """Refuse a setting of the very value that each step then replaces."""
+        if self.job is None or self.quantity == "share":
+            return
+        if self.quantity == "demand":
+            targets = (find_target(draft, n) for n in settings if n.split(".")[0] not in WORKLOAD)
+            clash = any((s.name, job) == (self.station, self.job) for s, job in targets)
+        else:
+            old = getattr(draft, self.quantity)
+            unset: Any = {self.quantity: {**old, self.job: None}}
+            new = getattr(apply_settings(replace(draft, **unset), settings), self.quantity)
+            clash = new.get(self.job) is not None
+        if clash:
+            raise ModelError(
+                f"{self.name} is set, and the what-if block varies it too; leave the setting out, "
+                "or sweep it over a range of your own"
+            )
 
     def apply(self, draft: Draft, value: Any) -> Draft:
         value = read_nonnegative(value, "what_if")
@@ -84,6 +104,7 @@ def read_what_if(source: Source, block: Element, draft: Draft, numerals: Numeral
         known = ", ".join(name.title() for name in _QUANTITIES)
         raise block.error(f"the what-if type is {kind!r}; it must be one of {known}")
     job = source.name(block.attributes.get("classname", ""), block.line) or None
+    job = job and (find_name(job, draft.classes) or job)
     if quantity == "share":
         block.attribute("className")
     if job is not None and job not in draft.classes:
@@ -91,6 +112,7 @@ def read_what_if(source: Source, block: Element, draft: Draft, numerals: Numeral
     station = None
     if quantity == "demand":
         station = source.name(block.attribute("stationName"), block.line)
+        station = find_name(station, (s.name for s in draft.stations)) or station
         if not any(s.name == station and s.speed is None for s in draft.stations):
             raise block.error(
                 f"the what-if block names {station!r}; it must be a station, and not a "
