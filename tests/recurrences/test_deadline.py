@@ -6,7 +6,7 @@ import mpmath
 import pytest
 
 from rulequeue import LimitError
-from rulequeue.recurrences.deadline import deadline, within
+from rulequeue.recurrences.deadline import within
 
 
 def endless():
@@ -27,8 +27,8 @@ def test_precision_is_put_back():
 
 def test_an_inner_limit_does_not_take_the_outer_one_for_its_own():
     def forgiving():
-        with contextlib.suppress(LimitError), deadline(1000):
-            endless()
+        with contextlib.suppress(LimitError):
+            within(1000, endless)
 
     with pytest.raises(LimitError, match=r"after 0\.05 seconds"):
         within(0.05, forgiving)

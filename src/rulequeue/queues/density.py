@@ -207,7 +207,7 @@ class Density(RenewalLaw):
         """The integral of tᵏ exp(-st) against the density."""
         import sympy
 
-        from rulequeue.recurrences.deadline import deadline
+        from rulequeue.recurrences.deadline import within
 
         t, smooth, masses = self._parts
         kernel = t**k * sympy.exp(-s * t)
@@ -223,8 +223,9 @@ class Density(RenewalLaw):
             # Symbols are taken to be where the integral converges. Numbers are checked.
             conditions = "none" if self._parameters or s != 0 else "piecewise"
             try:
-                with deadline(_PATIENCE):
-                    total = sympy.integrate(integrand, limits, conds=conditions)
+                total = within(
+                    _PATIENCE, lambda: sympy.integrate(integrand, limits, conds=conditions)
+                )
             except (LimitError, NotImplementedError, sympy.PolynomialError):
                 total = sympy.Integral(integrand, limits)
         if total.has(sympy.Integral):

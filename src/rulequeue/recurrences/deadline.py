@@ -6,8 +6,7 @@ SymPy has no points at which to give up, so a second thread raises an exception 
 import ctypes
 import math
 import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from typing import Any, TypeVar
 
 import flint
@@ -39,11 +38,11 @@ class _Watchdog:
         # another watchdog, which would take it for its own.
         self.expired: type[BaseException] = type("Expired", (BaseException,), {})
 
-    def start(self, repeat: bool) -> None:
+    def start(self) -> None:
         if self._seconds != math.inf:
-            threading.Thread(target=self._watch, args=(repeat,), daemon=True).start()
+            threading.Thread(target=self._watch, daemon=True).start()
 
-    def _watch(self, repeat: bool) -> None:
+    def _watch(self) -> None:
         wait = min(float(self._seconds), threading.TIMEOUT_MAX)
         while self.armed and not self._stopped.wait(wait):
             with self._turn:
@@ -51,8 +50,6 @@ class _Watchdog:
                     ctypes.pythonapi.PyThreadState_SetAsyncExc(
                         ctypes.c_ulong(self._thread), ctypes.py_object(self.expired)
                     )
-            if not repeat:
-                return
             wait = _AGAIN
 
     def stop(self) -> None:
@@ -75,25 +72,10 @@ def within(seconds: Any, work: Callable[[], _Result]) -> _Result:
     watchdog = _Watchdog(seconds)
     try:
         try:
-            watchdog.start(repeat=True)
+            watchdog.start()
             return work()
         finally:
             watchdog.armed = False  # not in a call, on entry to which the exception could land
-            watchdog.stop()
-    except watchdog.expired:
-        raise watchdog.error() from None
-
-
-@contextmanager
-def deadline(seconds: Any) -> Iterator[None]:
-    """`within` for a block. It interrupts only once, since leaving a block takes a call."""
-    watchdog = _Watchdog(seconds)
-    try:
-        try:
-            watchdog.start(repeat=False)
-            yield
-        finally:
-            watchdog.armed = False
             watchdog.stop()
     except watchdog.expired:
         raise watchdog.error() from None
