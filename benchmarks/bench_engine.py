@@ -89,6 +89,16 @@ class Model:
     g[ANY, 0] = 0
 
 
+class ByHand:
+    @functools.cache  # noqa: B019
+    def g(self, n, k):
+        if n == 0:
+            return 1
+        if k == 0:
+            return 0
+        return self.g(n, k - 1) + DEMANDS[k - 1] * self.g(n - 1, k)
+
+
 def convolution():
     work = "Convolution, 100,000 cold cells"
     for how, step in (("10 calls", 100), ("a call per row", 1)):
@@ -97,7 +107,10 @@ def convolution():
         assert g(1000, 100) == by_hand(1000, 100)
     method = Model().g
     yield ratio(f"{work}, as a method", *best(cold(method, calls), cold(by_hand, calls), repeat=3))
-    assert method(1000, 100) == by_hand(1000, 100)
+    cached = ByHand().g
+    times = best(cold(method, calls), cold(cached, calls), repeat=3)
+    yield ratio(f"{work}, as a method, against a cached method", *times)
+    assert method(1000, 100) == cached(1000, 100) == by_hand(1000, 100)
     calls = [(n, k) for n in range(1, 1001) for k in range(1, 101)]
     yield ratio(f"{work}, a call per cell", *best(cold(g, calls), cold(by_hand, calls), repeat=3))
     hits = best(*(repeated("f(5, 5)", 20_000, f=f) for f in (g, by_hand)), repeat=25)

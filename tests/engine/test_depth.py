@@ -244,7 +244,6 @@ class State:
     ("start", "grow"),
     [
         ((), lambda t: (*t, 0)),
-        ((), lambda t: (t,)),
         (State(()), lambda s: State((*s.jobs, 0))),
         (1, lambda n: n << 64),
         (sympy.Symbol("n"), lambda n: n // 2),
@@ -279,7 +278,7 @@ def test_a_cycle_is_shown_at_once(start, step, ring):
     with pytest.raises(RunawayRecursionError) as caught:
         f(start)
     assert f"needs its own result: {ring}" in str(caught.value)
-    assert max(map(ran.count, ran)) <= (16 if start != 500 else 64)
+    assert max(map(ran.count, ran)) <= (1 if start != 500 else 64)
 
 
 def test_a_cycle_through_two_functions():

@@ -1,6 +1,7 @@
 """Keep stored values from being changed by whoever receives them."""
 
 import copy
+import dataclasses
 import operator
 from fractions import Fraction
 from typing import Any, NoReturn
@@ -18,7 +19,7 @@ _LEVELS = 4
 
 
 def private_copy(value: Any, levels: int = _LEVELS) -> Any:
-    """A copy of the lists, dicts, sets and arrays in a value; the value itself if it has none."""
+    """A copy of the collections and mutable dataclasses in a value, or else the value itself."""
     if type(value) in IMMUTABLE or not levels:
         return value
     if isinstance(value, dict):
@@ -31,17 +32,25 @@ def private_copy(value: Any, levels: int = _LEVELS) -> Any:
         if _all_immutable(map(type, value)):
             return value
         items = [private_copy(item, levels - 1) for item in value]
-        changed = any(map(operator.is_not, items, value))
-        return getattr(value, "_make", tuple)(items) if changed else value
+        make = tuple if type(value) is tuple else getattr(value, "_make", None)
+        return make(items) if make and any(map(operator.is_not, items, value)) else value
     if isinstance(value, list):
         twin = list(value) if type(value) in _LISTS else copy.copy(value)
         if not _all_immutable(map(type, value)):
             twin[:] = [private_copy(item, levels - 1) for item in value]
         return twin
+    kind: Any = type(value)
+    if kind.__hash__ is not None:
+        return value
+    if hasattr(kind, "__dataclass_fields__"):
+        record = copy.copy(value)
+        for field in dataclasses.fields(value):
+            if hasattr(value, field.name):
+                item = private_copy(getattr(value, field.name), levels - 1)
+                object.__setattr__(record, field.name, item)
+        return record
     # Arrays, sets, SymPy and sparse matrices, data frames: all are unhashable and can be copied.
-    if type(value).__hash__ is None and callable(getattr(type(value), "copy", None)):
-        return value.copy()
-    return value
+    return value.copy() if callable(getattr(kind, "copy", None)) else value
 
 
 def read_only(value: Any) -> Any:

@@ -104,18 +104,20 @@ class Holder:
 class Evaluation:
     """The state of one outermost call. Dispatch fills it in, which is quicker than `__init__`."""
 
-    __slots__ = ("current", "descent", "room")
+    __slots__ = ("current", "descent", "room", "thread")
 
     current: Node | Holder | None
     """Whose body is running. None if the evaluation is not open."""
     room: int
     """How many more levels may start before the depth is looked at."""
     descent: Any
+    thread: int
 
 
 def new_evaluation(current: Node | Holder | None, room: int, descent: Any = None) -> Evaluation:
     state = Evaluation()
     state.current, state.room, state.descent = current, room, descent
+    state.thread = threading.get_ident()
     return state
 
 
@@ -127,6 +129,16 @@ evaluation: ContextVar[Evaluation] = ContextVar("rule evaluation", default=IDLE)
 
 running: set[object] = set()
 """Not empty while any thread evaluates a rule. Memo hits outside rules skip all bookkeeping."""
+
+
+def apart(run: Callable[..., Any], inputs: tuple[Any, ...]) -> Any:
+    """Make a call in an evaluation of its own, in a thread that inherited another's context."""
+    inherited = evaluation.get()
+    try:
+        evaluation.set(IDLE)
+        return run(*inputs)
+    finally:
+        evaluation.set(inherited)
 
 
 def note_read(node: Node) -> Holder | None:

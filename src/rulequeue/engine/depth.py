@@ -20,6 +20,7 @@ from rulequeue.engine.dependencies import evaluation, new_evaluation
 from rulequeue.engine.keys import Arguments
 from rulequeue.engine.param import Param
 from rulequeue.engine.segments import MOST_FRAMES, in_new_segment, is_taller
+from rulequeue.engine.trees import nesting
 
 if TYPE_CHECKING:
     from rulequeue.engine.memo import Memo
@@ -74,7 +75,7 @@ def deeper(
     """Give `run(*inputs)`, which makes the call of `memo` on `arguments`, room for more levels."""
     state = evaluation.get()
     descent = state.descent
-    # A body may have handed its context to another thread, which needs segments of its own.
+    # A body may have handed its context to a greenlet or a thread, which needs its own segments.
     if descent is None or (descent.segments and descent.segments[-1] is not getcurrent()):
         try:
             evaluation.set(new_evaluation(state.current, 0, Descent()))
@@ -87,8 +88,6 @@ def deeper(
     if left <= 0 or call in descent.open:
         raise memo.refusal(key, arguments, LIMIT._value)
     if not segments:
-        if key is not None and not memo.has_descended:
-            memo.check_first_descent(key, arguments)
         light = sys.getrecursionlimit() > 4 * MOST_FRAMES and not is_taller(
             _FEW_FRAMES * _FIRST + 10
         )
@@ -106,7 +105,7 @@ def deeper(
         room = left
     depth += room * _weight(arguments, sample) if depth > _WEIGHED_FROM else room
     if depth > _ROUTED_FROM and inputs and inputs[0] is arguments:
-        depth += room
+        depth += room if memo.trees is None else 3 * room
     try:
         if key is not None:
             descent.open.add(call)
@@ -145,10 +144,7 @@ def _outwards(frame: FrameType | None) -> Iterator[FrameType]:
 
 
 def _is_deeply_nested(value: Any) -> bool:
-    parts = [value] if is_sympy(value) else []
-    for _ in range(12):
-        parts = list({id(inner): inner for part in parts for inner in part.args}.values())
-    return bool(parts)
+    return is_sympy(value) and nesting(value, 12, lambda part: part.args) == 12
 
 
 def _weight(arguments: Arguments, before: Arguments) -> int:

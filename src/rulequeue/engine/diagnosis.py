@@ -18,6 +18,7 @@ from rulequeue.engine.matching import match_one
 from rulequeue.engine.patterns import Literal, constant_value, is_constant
 from rulequeue.engine.rules import Rule
 from rulequeue.engine.text import call_text, test_text, value_text
+from rulequeue.engine.trees import nesting
 from rulequeue.errors import NoRuleError, RunawayRecursionError
 
 if TYPE_CHECKING:
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
 _ROOM = PREFIX + "room"
 _SHOWN = 4
 _SEARCHED = 2000  # rules looked through for a message
+_MOST_NESTED = 50  # levels of an argument that is compared with facts for a message
 _RECENT = 64  # calls; more than lie between two looks at the depth
 
 
@@ -93,7 +95,8 @@ def no_rule(memo: Memo, arguments: Arguments) -> NoRuleError:
 def _near_facts(memo: Memo, arguments: Arguments) -> list[Rule]:
     """The few facts that share most arguments with a call, taking 3.0 to be near 3."""
     whole = tuple(int(a) if isinstance(a, float) and a.is_integer() else a for a in arguments)
-    keys = [key if is_hashable(key) else object() for key in literal_key(whole)]
+    shallow = tuple(a if nesting(a, _MOST_NESTED) < _MOST_NESTED else object() for a in whole)
+    keys = [key if is_hashable(key) else object() for key in literal_key(shallow)]
     facts: Any = memo.base.facts
     nearest = nlargest(
         _SHOWN,
@@ -107,9 +110,14 @@ def _near_facts(memo: Memo, arguments: Arguments) -> list[Rule]:
 def unbound(memo: Memo, arguments: Arguments, named: dict[str, Any]) -> NoRuleError:
     words = [*map(value_text, arguments), *(f"{k}={value_text(v)}" for k, v in named.items())]
     known = dict.fromkeys(f"({', '.join(s.names)})" for s in memo.base.signatures)
+    hint = (
+        ". Keyword-only parameters and **kwargs receive Named captures, not a caller's keywords; "
+        "make this an ordinary parameter with a default"
+    )
     return _UnboundCallError(
         f"no rule matches {memo.name}({', '.join(words)}): the parameters of its rules are "
         + (" or ".join(known) or "unnamed")
+        + hint * any(s.seems_to_take_options for s in memo.base.signatures)
     )
 
 
@@ -123,9 +131,9 @@ def refusal(call: Call, limit: int) -> RunawayRecursionError:
     return cycle(path) if path else _runaway(recent[: _SHOWN + 1][::-1], limit)
 
 
-def cycle_through(last: Call) -> list[str]:
-    """The cycle that ends in this call, from the call that entered it."""
-    calls = _calls(frames_by_segment())
+def cycle_through(last: Call, begun: bool = False) -> list[str]:
+    """The cycle that ends in this call, which is on the stack if `begun`, from its entrance."""
+    calls = islice(_calls(frames_by_segment()), begun, None)
     ring = [last]
     for entry in calls:
         if entry[:2] == last[:2]:
@@ -142,7 +150,8 @@ def cycle_through(last: Call) -> list[str]:
 def cycle(path: list[str]) -> RunawayRecursionError:
     return RunawayRecursionError(
         f"{path[0]} needs its own result: {' → '.join(path)}. "
-        "Add a base case, or make the recursive call smaller."
+        "Add a base case, or make the recursive call smaller. "
+        "A function whose result depends on more than its arguments needs memo=False."
     )
 
 

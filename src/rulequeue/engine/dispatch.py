@@ -23,9 +23,9 @@ FILE = "<rule dispatch>"
 # by its entry, so `$unstored` counts only the others.
 _FUNCTION = """\
 def outer():
-    $hits = $unstored = 0.0
+    $hits = $unstored = $watch = 0.0
     def dispatch({parameters}):
-        nonlocal $hits, $unstored
+        nonlocal $hits, $unstored, $watch
 {body}
 """
 
@@ -61,17 +61,24 @@ _RECALL_KEYED = _RECALL.format(key="$key", on_hit="", on_miss="")
 _UNMEMOIZED = "$state = $evaluation()\n$caller = $state.current\n"
 
 # Python handles a signal only at a call or a loop, so the first lines of `finally` always run.
+# `$watch` is 1, or more than any room while a young memo looks at each call for a cycle.
 _EVALUATE = """\
+if $caller is not None and $state.thread != $get_ident():  # it inherited the context
+    return $apart($again, {inputs})
 $room = $state.room
 try:
-    if not $room:
-        if $caller is not None:
-            return $deeper($again, {inputs}, $owner, {key}, {arguments})
-        $state = $Evaluation()
-        $state.descent = None
-        $room = $limit.first_room
-        $running.add($state)
-        $set_evaluation($state)
+    if $room < $watch:
+        if not $room:
+            if $caller is not None:
+                return $deeper($again, {inputs}, $owner, {key}, {arguments})
+            $state = $Evaluation()
+            $state.descent = None
+            $state.thread = $get_ident()
+            $room = $limit.first_room
+            $running.add($state)
+            $set_evaluation($state)
+        if $watch > 1:
+            $owner.begin({key}, {arguments}, $caller is not None)
     $state.room = $room - 1
     $state.current = $node
     try:
@@ -146,7 +153,9 @@ def generate_call(base: RuleBase, memoize: bool, listable: bool) -> Dispatch:
             path += _RECALL.format(
                 key=key,
                 on_hit=indent(held, "    "),
-                on_miss=_HELD.format(reader="$caller", arguments=arguments),
+                on_miss=_HELD.format(
+                    reader="$caller is not $node and $caller", arguments=arguments
+                ),
             )
         else:
             path = held + _UNMEMOIZED
@@ -219,4 +228,5 @@ def _keyword_names(base: RuleBase) -> tuple[str, ...]:
     agree = all(
         a == b or a.startswith("_") for row in rows for a, b in zip(row, longest, strict=False)
     )
-    return longest if agree and not any(map(keyword.iskeyword, longest)) else ()
+    misleading = any(signature.seems_to_take_options for signature in base.signatures)
+    return longest if agree and not misleading and not any(map(keyword.iskeyword, longest)) else ()

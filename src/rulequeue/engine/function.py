@@ -7,7 +7,7 @@ import functools
 import inspect
 import sys
 from collections.abc import Callable
-from types import FrameType, FunctionType
+from types import FrameType, FunctionType, MethodType
 from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar, overload
 from weakref import WeakKeyDictionary
 
@@ -16,13 +16,29 @@ from rulequeue.engine.copies import private_copy
 from rulequeue.engine.dependencies import Node, lock
 from rulequeue.engine.keys import Arguments
 from rulequeue.engine.memo import CacheInfo, Memo
-from rulequeue.engine.patterns import DefinitionError, as_pattern
+from rulequeue.engine.patterns import ANY, DefinitionError, as_pattern
 from rulequeue.engine.rulebase import RuleBase
-from rulequeue.engine.rules import Rule, rule_with_body
+from rulequeue.engine.rules import Rule, rule_with_body, warn_of_overload
 from rulequeue.engine.symbolic import forget_evaluations
+from rulequeue.engine.text import call_text
 from rulequeue.errors import NoRuleError
 
 R = TypeVar("R")
+
+
+class _SignatureOfRules:
+    """Gives an instance the parameters of its first body, and leaves the class its own."""
+
+    def __get__(self, function: RuleFunction[Any] | None, _: type) -> inspect.Signature | None:
+        if function is None:
+            return None
+        first = next(iter(function._rule_base().bodies), None)
+        if first is None or first.body is None:
+            return inspect.signature(lambda *arguments: None)
+        signature = inspect.signature(first.body)
+        bound = function._instance is not None and first.signature.takes_self
+        given = [p for p in signature.parameters.values() if p.kind <= p.VAR_POSITIONAL]
+        return signature.replace(parameters=given[bound:])
 
 
 class RuleFunction(Generic[R]):
@@ -39,10 +55,18 @@ class RuleFunction(Generic[R]):
 
     # `__call__` is a slot, so that each function is called straight into its generated dispatch.
     __slots__ = ("__call__", "__dict__", "__weakref__")
+    __signature__ = _SignatureOfRules()
 
     if TYPE_CHECKING:
 
         def __call__(self, *arguments: Any, **named: Any) -> R: ...
+
+    else:
+        __iter__ = None
+
+        def __getitem__(self, patterns):
+            call = call_text(self.__name__, patterns if type(patterns) is tuple else (patterns,))
+            raise DefinitionError(f"square brackets only define rules; to call, write {call}")
 
     def __init__(
         self: RuleFunction[Any],
@@ -171,20 +195,13 @@ class RuleFunction(Generic[R]):
             pass
         if instance is not None and self._is_method and self._instance is None:
             return methods.bind(self, instance)  # type: ignore[return-value]
+        if instance is not None and instance is owner:  # from `classmethod`, before Python 3.13
+            return MethodType(self, instance)  # type: ignore[return-value]
         if instance is not None or owner is None or self._owner in (None, owner):
             return self
         view = self._layer()  # it joins the subclass when a rule is added to it
         view.__set_name__(owner, self._attribute)
         return view
-
-    @property
-    def __signature__(self) -> inspect.Signature:
-        for rule in self._rule_base().bodies:
-            if rule.body is not None:
-                signature = inspect.signature(rule.body)
-                bound = self._instance is not None and rule.signature.takes_self
-                return signature.replace(parameters=list(signature.parameters.values())[bound:])
-        return inspect.signature(lambda *arguments: None)
 
     def _defined_in(self, frame: FrameType) -> None:
         self.__module__ = frame.f_globals.get("__name__", "__main__")
@@ -214,6 +231,8 @@ class RuleFunction(Generic[R]):
                 )
             self._is_method = True
         self._last_body = body
+        if new.guard is None and ANY in new.patterns and getattr(body, "__annotations__", None):
+            warn_of_overload(self._own.find(new), new)
         self._add(new)
         return self
 
@@ -302,7 +321,7 @@ def is_bare(patterns: Arguments, named: dict[str, Any], when: Any) -> bool:
     """Whether a decorator was used without brackets, and so was given the body."""
     if len(patterns) != 1 or named or when is not None:
         return False
-    if isinstance(patterns[0], RuleFunction | functools.partial):
+    if isinstance(patterns[0], RuleFunction | functools.partial | classmethod | property):
         return True
     return callable(patterns[0]) and hasattr(inspect.unwrap(patterns[0]), "__code__")
 

@@ -11,7 +11,7 @@ from rulequeue.engine.copies import private_copy
 from rulequeue.engine.dependencies import evaluation
 from rulequeue.engine.depth import deeper
 from rulequeue.engine.holding import held_calls, released
-from rulequeue.engine.keys import Arguments, canonical_order, is_sequence
+from rulequeue.engine.keys import Arguments, is_sequence
 from rulequeue.engine.memo import MISSING, Memo
 from rulequeue.engine.rules import Rule
 from rulequeue.engine.text import call_text, value_text
@@ -63,8 +63,7 @@ def explain(memo: Memo, arguments: Arguments, named: dict[str, Any]) -> Explanat
     if memo.function._listable and any(map(is_sequence, arguments)):
         call = call_text(memo.name, arguments)
         return Explanation([], f"{call} is threaded over its lists; explain one item", None)
-    if base.orderless:
-        arguments = canonical_order(arguments)
+    arguments = memo.ordered(arguments)
     call = call_text(memo.name, arguments)
     rows: list[Record] = []
     fact = base.fact(arguments)
@@ -111,9 +110,7 @@ class _Tracer:
             return deeper(self.call, (function, arguments), memo, None, arguments)
         try:
             state.room = room - 1
-            return self._evaluate(
-                memo, canonical_order(arguments) if memo.base.orderless else arguments
-            )
+            return self._evaluate(memo, memo.ordered(arguments))
         finally:
             state.room = room
 

@@ -4,10 +4,11 @@ import dataclasses
 import math
 import weakref
 from array import array
-from collections import deque
-from collections.abc import Callable
+from collections import defaultdict, deque
+from collections.abc import Callable, Iterable
 from decimal import Decimal
 from fractions import Fraction
+from types import AsyncGeneratorType, CoroutineType
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,9 @@ Arguments = tuple[Any, ...]
 OWN_KEY = frozenset({int, str, bytes, type(None)})
 BUILT_IN = OWN_KEY | {float, bool, tuple, list}
 """A value of one of these types never matches an integer or text literal of another."""
+
+BINDINGS = "_rule_functions"
+"""The attribute in which an instance keeps its memos. It is no part of the instance's value."""
 
 _SCALARS = OWN_KEY | {float, bool, Fraction}
 _SEQUENCES = (list, tuple)
@@ -67,23 +71,62 @@ def memo_key(value: Any, strict: bool = False) -> Any:
 def _keyer(kind: Any) -> Callable[[Any], Any]:
     if issubclass(kind, np.integer):
         return _numpy_integer_key
-    if issubclass(kind, float):
-        return lambda value: (type(value), memo_key(float(value)))
     if kind is Fraction:
         return lambda value: (Fraction, *value.as_integer_ratio())
-    if issubclass(kind, list | tuple | deque):
+    if is_used_up(kind):
+        return lambda value: (type(value), [value])  # unhashable, and equal only to itself
+    content = _content_keyer(kind)
+    if content is not None:
+        plain = not kind.__dictoffset__ or kind.__module__.startswith("numpy")
+        return content if plain else _with_attributes(content)
+    if getattr(getattr(kind, "__dataclass_params__", None), "eq", False):
+        names = [field.name for field in dataclasses.fields(kind)]
+        if "__dataclass_params__" in vars(kind) or not kind.__dictoffset__:
+            return _fields_keyer(names)
+        return _with_attributes(_fields_keyer(names), names)
+    return lambda value: (type(value), value)
+
+
+def _content_keyer(kind: type) -> Callable[[Any], Any] | None:
+    if issubclass(kind, float):
+        return lambda value: (type(value), memo_key(float(value)))
+    if issubclass(kind, deque):
+        return lambda value: (type(value), value.maxlen, memo_key(tuple(value)))
+    if issubclass(kind, list | tuple):
         return lambda value: (type(value), memo_key(tuple(value)))
+    if issubclass(kind, defaultdict):
+        return lambda value: (*_dict_key(value), memo_key(value.default_factory))
     if issubclass(kind, dict):
-        return lambda value: (type(value), memo_key(tuple(value)), memo_key(tuple(value.values())))
+        return _dict_key
     if issubclass(kind, set | frozenset):
         return lambda value: (type(value), frozenset(map(memo_key, value)))
     if issubclass(kind, np.ndarray):
         return _array_key
     if issubclass(kind, complex | Decimal | np.inexact | bytearray | range | slice):
         return lambda value: (type(value), repr(value))
-    if getattr(getattr(kind, "__dataclass_params__", None), "eq", False):
-        return _fields_keyer([field.name for field in dataclasses.fields(kind)])
-    return lambda value: (type(value), value)
+    return None
+
+
+def _with_attributes(
+    content: Callable[[Any], Any], covered: Iterable[str] = ()
+) -> Callable[[Any], Any]:
+    """For a subclass that adds to its content, as a tree that is a list with a label does."""
+    skipped = {BINDINGS, *covered}
+
+    def key(value: Any) -> Any:
+        added = [item for item in vars(value).items() if item[0] not in skipped]
+        return (*content(value), memo_key(tuple(added))) if added else content(value)
+
+    return key
+
+
+def is_used_up(kind: type) -> bool:
+    """Whether reading a value of this type changes it, so that it cannot be remembered."""
+    return hasattr(kind, "__next__") or kind is CoroutineType or kind is AsyncGeneratorType
+
+
+def _dict_key(value: Any) -> Any:
+    return type(value), memo_key(tuple(value)), memo_key(tuple(value.values()))
 
 
 def _numpy_integer_key(value: Any) -> Any:
@@ -144,6 +187,12 @@ def same_value(a: Any, b: Any) -> bool:
     return a is b or bool(literal_key(a) == literal_key(b))
 
 
+def is_compound(value: Any) -> bool:
+    """Whether the value is a list, tuple, array or dataclass. Only such a literal matches it."""
+    kind = type(value)
+    return kind not in _SCALARS and (is_sequence(value) or hasattr(kind, "__dataclass_fields__"))
+
+
 def is_sequence(value: Any) -> bool:
     return isinstance(value, _SEQUENCES) or (isinstance(value, np.ndarray) and value.ndim > 0)
 
@@ -202,4 +251,13 @@ def _rank(value: Any) -> tuple[int, Any, Any]:
 
 
 def holds_symbol(value: Any) -> bool:
-    return any(map(holds_symbol, value)) if is_sequence(value) else has_symbols(value)
+    seen, pending = {}, [value]
+    while pending:
+        part = pending.pop()
+        if not is_sequence(part):
+            if has_symbols(part):
+                return True
+        elif id(part) not in seen:
+            seen[id(part)] = part
+            pending.extend(part)
+    return False

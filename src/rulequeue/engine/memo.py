@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable, Hashable
-from types import CellType, CoroutineType, FunctionType, MethodType
-from typing import TYPE_CHECKING, Any, NamedTuple
+from threading import get_ident
+from types import CellType, FunctionType, MethodType
+from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from rulequeue.engine.dependencies import (
     IDLE,
     Evaluation,
     Node,
+    apart,
     evaluation,
     lock,
     note_read,
@@ -29,8 +31,10 @@ from rulequeue.engine.keys import (
     Arguments,
     canonical_order,
     holds_symbol,
+    is_hashable,
     is_ready,
     is_sequence,
+    is_used_up,
     items_of,
     memo_key,
     same_value,
@@ -40,12 +44,17 @@ from rulequeue.engine.patterns import is_undecided, passes
 from rulequeue.engine.rulebase import RuleBase
 from rulequeue.engine.symbolic import unevaluated
 from rulequeue.engine.text import call_text
+from rulequeue.engine.trees import TreeKeys
 from rulequeue.errors import ModelError, RunawayRecursionError
 
 if TYPE_CHECKING:
     from rulequeue.engine.function import RuleFunction
 
 MISSING: Any = object()
+
+_WATCHED = 256  # calls of a new memo; later cycles are found by `deeper`, which costs far less
+_SEARCH_COST = 16  # calls
+_WATCHING = 1000  # more than the room of any call
 
 _all_integers = frozenset({int}).issuperset
 
@@ -67,7 +76,7 @@ _SHARED = {
         "same": lambda value: value,
         **{f.__name__: f for f in (deeper, passes, is_undecided, is_ready, items_of, memo_key)},
         **{f.__name__: f for f in (same_value, Evaluation, type, int, str, tuple, len, isinstance)},
-        **{f.__name__: f for f in (BaseException, TypeError)},
+        **{f.__name__: f for f in (BaseException, TypeError, apart, get_ident)},
     }.items()
 }
 
@@ -95,6 +104,10 @@ class _Unkeyed:
     """The key of a call whose arguments cannot be hashed. It is never looked up again."""
 
 
+def _no_inline_key(*_: Any) -> NoReturn:
+    raise TypeError("the call is to take the general route")
+
+
 class Memo:
     """Lives until a rule or a value that it depends on changes; then a new one takes over."""
 
@@ -107,9 +120,12 @@ class Memo:
         self.aside: dict[Hashable, Any] = {}
         """Values that are None or mutable. Callers get copies."""
         self._listable, self._memoize = function._listable, function._memoize
-        self._counts = (CellType(0.0), CellType(0.0))
-        """Hits, and misses that left no entry."""
-        self.has_descended = False
+        self._hits, self._unstored = CellType(0.0), CellType(0.0)
+        self._watch = CellType(_WATCHING if self._memoize else 1)
+        self._begun: set[Hashable] = set()
+        self._watches_left = _WATCHED
+        self.trees: TreeKeys | None = None
+        """Set by the first argument that is too deep for an ordinary key."""
         self._integers = -1
         """How many integers the generated entrance takes by itself."""
         self._general: Callable[[Arguments, Hashable], Any] | None = None
@@ -143,12 +159,13 @@ class Memo:
         # A copy of the code, since Python specialises code for one set of globals.
         code = dispatch.code.replace(co_name=self.name, co_qualname=self.name)
         defaults = (MISSING,) * (len(dispatch.names) - len(dispatch.defaults)) + dispatch.defaults
-        built = FunctionType(code, scope, self.name, defaults, self._counts)
+        cells = self._hits, self._unstored, self._watch
+        built = FunctionType(code, scope, self.name, defaults, cells)
         scope[PREFIX + "again"] = built
         return built
 
     def info(self) -> CacheInfo:
-        hits, unstored = (int(cell.cell_contents) for cell in self._counts)
+        hits, unstored = int(self._hits.cell_contents), int(self._unstored.cell_contents)
         size = len(self.values) + len(self.aside) + sum(map(len, list(self.rows.values())))
         return CacheInfo(hits, size + unstored, None if self._memoize else 0, size)
 
@@ -157,6 +174,8 @@ class Memo:
         self.values.clear()
         self.rows.clear()
         self.aside.clear()
+        self._begun.clear()
+        self.trees = None
 
     def route(self, arguments: Arguments, named: dict[str, Any] | None) -> Any:
         run, first, second = self._prepare(arguments, named)
@@ -165,25 +184,15 @@ class Memo:
     def _prepare(self, arguments: Arguments, named: dict[str, Any] | None) -> Step:
         """Take any call: bind it, thread it over lists, or key it."""
         holder = note_read(self.node) if running else None
-        try:
-            arguments = self.bound(arguments, named)
-            threaded = self._listable and any(map(is_sequence, arguments))
-            inline = len(arguments) == self._integers and _all_integers(map(type, arguments))
-            if holder is None and not threaded and not inline:
-                if self.base.orderless:
-                    arguments = canonical_order(arguments)
-                key = self.key(arguments)
-        except RecursionError:
-            raise RunawayRecursionError(
-                f"an argument of {self.name} is nested too deeply to be a memo key, or holds "
-                "itself; if it grows with each call, a base case is missing"
-            ) from None
-        if threaded:
+        arguments = self.bound(arguments, named)
+        if self._listable and any(map(is_sequence, arguments)):
             return Memo._thread, self, arguments
         if holder is not None:
             return holder.on_call, self.function, arguments
-        if inline:
+        if len(arguments) == self._integers and _all_integers(map(type, arguments)):
             return _apply, self._call, arguments
+        arguments = self.ordered(arguments)
+        key = self.key(arguments)
         general = self._general or self._build_general()
         return self._once if type(key) is _Unkeyed else general, arguments, key
 
@@ -192,7 +201,7 @@ class Memo:
         try:
             return general(arguments, key)
         finally:
-            self._counts[1].cell_contents += key in self.values or key in self.aside
+            self._unstored.cell_contents += key in self.values or key in self.aside
             self.values.pop(key, None)
             self.aside.pop(key, None)
 
@@ -203,7 +212,22 @@ class Memo:
             if found is None:
                 raise diagnosis.unbound(self, arguments, named)
             arguments = found
-        return self.base.complete(self.instance, with_python_integers(arguments))
+        try:
+            arguments = (
+                self._with_trees(arguments, False)
+                if self.trees
+                else with_python_integers(arguments)
+            )
+        except RecursionError:
+            arguments = self._with_trees(arguments, False)
+        return self.base.complete(self.instance, arguments)
+
+    def ordered(self, arguments: Arguments) -> Arguments:
+        """The arguments in the one order that an orderless function gives them."""
+        try:
+            return canonical_order(arguments) if self.base.orderless else arguments
+        except RecursionError:
+            raise self._too_deep("to be put in order") from None
 
     def key(self, arguments: Arguments) -> Hashable:
         """The key that the generated code gives these arguments; None without a memo."""
@@ -211,12 +235,40 @@ class Memo:
             return None
         if len(arguments) == 1 and type(arguments[0]) is int:
             return arguments[0]
-        key = tuple(map(memo_key, arguments))
         try:
-            hash(key)
-        except TypeError:
-            return _Unkeyed()
-        return key
+            key = (
+                self._with_trees(arguments, True) if self.trees else tuple(map(memo_key, arguments))
+            )
+        except RecursionError:
+            key = self._with_trees(arguments, True)
+        return key if is_hashable(key) else _Unkeyed()
+
+    def _with_trees(self, arguments: Arguments, keyed: bool) -> Arguments:
+        """The keys of the arguments, or else the arguments with Python integers, at any depth."""
+        trees = self.trees
+        if trees is None:
+            trees = self.trees = TreeKeys()
+            if self._integers >= 0:
+                scope = self._call.__globals__
+                scope[PREFIX + "memo_key"], scope[PREFIX + "is_ready"] = (
+                    _no_inline_key,
+                    lambda _: False,
+                )
+        try:
+            if keyed:
+                return tuple([trees.token(a) or memo_key(a) for a in arguments])
+            return tuple([a if trees.token(a) else with_python_integers(a) for a in arguments])
+        except RecursionError:
+            raise self._too_deep(
+                "to be copied, or holds itself. Tuples and frozen dataclasses that hold nothing "
+                "mutable may have any depth, and a dataclass with eq=False is never copied"
+            ) from None
+
+    def _too_deep(self, reason: str) -> RunawayRecursionError:
+        return RunawayRecursionError(
+            f"an argument of {self.name} is nested too deeply {reason}. "
+            "If it grows with each call, a base case is missing."
+        )
 
     def stored(self, key: Any) -> Any:
         """The remembered value of a call, or `MISSING`."""
@@ -234,12 +286,22 @@ class Memo:
             return unevaluated(self.function, arguments)
         raise diagnosis.no_rule(self, arguments)
 
-    def check_first_descent(self, key: Hashable, arguments: Arguments) -> None:
-        """Search the stack for a cycle. That is slow, so it is done until it first finds none."""
-        path = diagnosis.cycle_through(diagnosis.Call(self, key, arguments))
-        if path:
-            raise diagnosis.cycle(path)
-        self.has_descended = True
+    def begin(self, key: Hashable, arguments: Arguments, nested: bool) -> None:
+        """Note a miss, and refuse it if the same call is unfinished further up the stack.
+
+        A key that misses twice is only a suspect, since its first call may have failed or be in
+        another thread. The stack decides, so nothing needs undoing when a call ends.
+        """
+        if nested and key in self._begun:
+            path = diagnosis.cycle_through(diagnosis.Call(self, key, arguments), begun=True)
+            if path:
+                raise diagnosis.cycle(path)
+            self._watches_left -= _SEARCH_COST
+        self._begun.add(key)
+        self._watches_left -= 1
+        if self._watches_left <= 0:
+            self._watch.cell_contents = 1
+            self._begun.clear()
 
     def refusal(self, key: Hashable, arguments: Arguments, limit: int) -> Exception:
         return diagnosis.refusal(diagnosis.Call(self, key, arguments), limit)
@@ -255,8 +317,8 @@ class Memo:
 
     def keep(self, key: Any, value: Any) -> Any:
         """Store a value that may be None or mutable."""
-        if hasattr(value, "__next__") or type(value) is CoroutineType:
-            self._counts[1].cell_contents += 1.0  # it can be used only once
+        if is_used_up(type(value)):
+            self._unstored.cell_contents += 1.0
             return value
         kept = private_copy(value)
         if kept is not value or value is None:

@@ -12,14 +12,13 @@ from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary
 
 from rulequeue.engine.dependencies import Node, lock
+from rulequeue.engine.keys import BINDINGS
 from rulequeue.engine.patterns import DefinitionError
 
 if TYPE_CHECKING:
     from rulequeue.engine.function import RuleFunction
 
     Function = RuleFunction[Any]
-
-SLOT = "_rule_functions"
 
 
 class Bindings:
@@ -47,14 +46,14 @@ def bind(source: Function, instance: Any) -> Function:
             f"so an instance has no place for the memo of {source.__name__}"
         ) from None
     with lock:
-        bindings = attributes.get(SLOT)
+        bindings = attributes.get(BINDINGS)
         if bindings is None or bindings.instance is not instance:
             carried = bindings.own_rules() if bindings else []
             bindings = Bindings(instance)
             for origin, own, removed in carried:
                 twin = bindings.functions[origin] = origin._layer(instance=instance)
                 twin._own, twin._removed = own.copy(), list(removed)
-            attributes[SLOT] = bindings
+            attributes[BINDINGS] = bindings
         if source not in bindings.functions:
             bindings.functions[source] = source._layer(instance=instance)
         function: Function = bindings.functions[source]

@@ -7,6 +7,7 @@ from typing import Any, Generic, TypeVar
 
 from rulequeue.engine.copies import read_only
 from rulequeue.engine.dependencies import Node, evaluation, lock, note_read, running
+from rulequeue.errors import ModelError
 
 T = TypeVar("T")
 
@@ -71,6 +72,9 @@ class Param(Generic[T]):
 
     def _store(self, value: T) -> None:
         self._value = value
+
+    def __bool__(self) -> bool:
+        raise ModelError(f"{self!r} is neither true nor false; read its .value")
 
     def __repr__(self) -> str:
         return f"Param({self._value!r})"

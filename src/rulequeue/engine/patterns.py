@@ -11,8 +11,16 @@ import numpy as np
 
 from rulequeue.arithmetic import is_sympy
 from rulequeue.engine.copies import private_copy
-from rulequeue.engine.keys import is_hashable, is_sequence, items_of, literal_key
+from rulequeue.engine.keys import (
+    is_compound,
+    is_hashable,
+    is_sequence,
+    items_of,
+    literal_key,
+)
+from rulequeue.engine.param import Param
 from rulequeue.engine.text import test_text, value_text
+from rulequeue.engine.trees import nesting, parts_of
 from rulequeue.errors import ModelError
 
 
@@ -60,15 +68,26 @@ ANY = Anything()
 class Literal(Pattern):
     def __init__(self, value: Any) -> None:
         self.value = private_copy(value)
-        self.key = literal_key(value)
+        self.key, self._nesting = literal_key(value), nesting(value)
         if not is_hashable(self.key):
             raise DefinitionError(
                 f"{value_text(value)} is not hashable, so it cannot be a literal pattern; "
                 "use Where(lambda x: x == ...)"
             )
+        if _holds_pattern(value):
+            kind = type(value).__name__
+            raise DefinitionError(
+                f"{value_text(value)} would never match, since patterns work only inside lists "
+                f"and tuples; use the pattern {kind} with a guard, or Where(lambda x: ...)"
+            )
 
     def accepts(self, value: Any) -> bool:
-        return not is_sequence(value) and bool(literal_key(value) == self.key)
+        if is_compound(value):
+            if type(value) is not type(self.value):
+                return False
+            if nesting(value, self._nesting + 1) > self._nesting:
+                return False
+        return bool(literal_key(value) == self.key)
 
     def __repr__(self) -> str:
         return value_text(self.value)
@@ -76,6 +95,10 @@ class Literal(Pattern):
 
 class OfType(Pattern):
     def __init__(self, kind: type) -> None:
+        try:
+            isinstance(None, kind)
+        except TypeError as error:
+            raise DefinitionError(f"{kind.__name__} cannot be a pattern: {error}") from None
         self.kind = kind
 
     def accepts(self, value: Any) -> bool:
@@ -198,6 +221,10 @@ def as_pattern(value: Any) -> Pattern:
     """A pattern from what users write: a pattern, a type, a list or a literal."""
     if isinstance(value, Pattern):
         return value
+    if value is typing.Any:
+        return ANY
+    if isinstance(value, Param):
+        raise DefinitionError("a Param is not a pattern; write when=lambda n: n == param.value")
     origin = typing.get_origin(value)
     if origin in (types.UnionType, typing.Union):
         return OneOf(*typing.get_args(value))
@@ -260,6 +287,10 @@ def passes(test: Callable[..., Any], /, *arguments: Any, **named: Any) -> bool:
 
 def is_undecided(error: TypeError) -> bool:
     return "cannot determine truth value" in str(error)
+
+
+def _holds_pattern(value: Any) -> bool:
+    return any(isinstance(part, Pattern) or _holds_pattern(part) for part in parts_of(value))
 
 
 def _single(value: Any, holder: str) -> Pattern:

@@ -11,6 +11,7 @@ from rulequeue.engine.patterns import constant_value
 from rulequeue.engine.rules import Match, Rule
 from rulequeue.engine.sameness import same_test
 from rulequeue.engine.signatures import Signature
+from rulequeue.engine.trees import nesting
 
 
 class RuleBase:
@@ -24,6 +25,8 @@ class RuleBase:
         """Every rule, oldest first."""
         self.bodies: list[Rule] = []
         """The rules whose signatures give calls their parameter names and defaults."""
+        self._met_tree = False
+        """Whether an argument has been too deep for a key, so that it pays to measure them."""
         self.edition = 0
         self.derived: dict[str, Any] = {}
         """What was worked out from this edition, such as its generated dispatch."""
@@ -58,18 +61,17 @@ class RuleBase:
             self.ordered.insert(next(wider, len(self.ordered)), rule)
         self._record(old, rule)
 
-    def remove(self, like: Rule) -> bool:
+    def remove(self, like: Rule) -> None:
         """Remove the rule with the same patterns and guard, if there is one."""
         old = self.find(like)
         if old is None:
-            return False
+            return
         self._next_edition()
         if old.is_fact:
             del self.facts[self._key_of(old)]
         else:
             self.ordered.remove(old)
         self._record(old, None)
-        return True
 
     def find(self, like: Rule) -> Rule | None:
         if like.is_fact:
@@ -77,9 +79,16 @@ class RuleBase:
         return next((rule for rule in self.ordered if rule.same_as(like, self.orderless)), None)
 
     def fact(self, arguments: Arguments) -> tuple[Rule, Match] | None:
+        if not self.facts or (self._met_tree and self._is_too_deep(arguments)):
+            return None
         try:
-            rule = self.facts.get(self._key(arguments)) if self.facts else None
+            rule = self.facts.get(self._key(arguments))
         except TypeError:  # an unhashable argument equals no literal
+            return None
+        except RecursionError:
+            if not self._is_too_deep(arguments):
+                raise
+            self._met_tree = True
             return None
         if rule is None:
             return None
@@ -135,6 +144,15 @@ class RuleBase:
         ]
         agree = all(same_test(missing, fallback) for _, missing in options)
         return fallback, [] if agree else options
+
+    def _is_too_deep(self, arguments: Arguments) -> bool:
+        """Whether the arguments are nested more deeply than those of any fact."""
+        derived = self.derived
+        if "nesting" not in derived:
+            rows = [tuple(map(constant_value, fact.patterns)) for fact in [*self.facts.values()]]
+            derived["nesting"] = nesting(rows) - 1
+        deepest: int = derived["nesting"]
+        return nesting(arguments, deepest + 1) > deepest
 
     def _key(self, arguments: Arguments) -> Hashable:
         key: Any = literal_key(arguments)

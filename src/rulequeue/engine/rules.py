@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -26,7 +27,7 @@ from rulequeue.engine.patterns import (
     span,
 )
 from rulequeue.engine.sameness import Unordered, row_shape, same_test
-from rulequeue.engine.signatures import Guard, Signature
+from rulequeue.engine.signatures import Guard, Signature, annotation_texts
 from rulequeue.engine.text import test_text, value_text
 
 Match = tuple[Arguments, Captures]
@@ -196,6 +197,21 @@ def rule_with_body(
     code = getattr(body, "__code__", None)
     file, line = place if code is None else (code.co_filename, code.co_firstlineno)
     return Rule(name, patterns, file, line, body, None, signature, guard)
+
+
+def warn_of_overload(old: Rule | None, new: Rule) -> None:
+    """Users of `singledispatch` expect annotations to tell two rules apart, and they do not."""
+    if old is None or old.body is None or new.body is None:
+        return
+    pairs = zip(annotation_texts(old.body), annotation_texts(new.body), strict=False)
+    if any(now not in (None, before) for before, now in pairs):
+        warnings.warn_explicit(
+            f"this rule replaces {old} ({old.place}), since annotations are not patterns; to "
+            f"choose by type, give the type to the decorator, as in @{new.name}.rule(int)",
+            UserWarning,
+            new.file,
+            new.line,
+        )
 
 
 def _patterns(name: str, body: Signature, positional: Arguments, named: Mapping[str, Any]) -> Row:

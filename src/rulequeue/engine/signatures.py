@@ -25,6 +25,8 @@ class Signature:
     keywords: tuple[tuple[str, bool], ...] = ()
     """Each keyword-only parameter, and whether it has a default."""
     takes_self: bool = False
+    seems_to_take_options: bool = False
+    """Whether it has `**kwargs` or a keyword-only default, which no caller can set."""
 
     @classmethod
     def of(cls, body: Callable[..., Any]) -> Signature:
@@ -39,6 +41,11 @@ class Signature:
                 (p.name, p.default is not _P.empty) for p in parameters if p.kind is _P.KEYWORD_ONLY
             ),
             takes_self,
+            any(
+                p.kind is _P.VAR_KEYWORD
+                or (p.kind is _P.KEYWORD_ONLY and p.default is not _P.empty)
+                for p in parameters
+            ),
         )
 
     def missing(self, given: int) -> Arguments:
@@ -120,7 +127,15 @@ class Guard:
         return positional, named
 
 
+def annotation_texts(body: Callable[..., Any]) -> list[str | None]:
+    """The annotation of each positional parameter as text, however it was written."""
+    given = [p.annotation for p in _parameters(body, "a body") if p.kind < _P.VAR_POSITIONAL]
+    return [None if a is _P.empty else str(getattr(a, "__name__", a)) for a in given]
+
+
 def _parameters(function: Any, role: str) -> list[inspect.Parameter]:
+    if isinstance(function, classmethod | property):
+        raise DefinitionError(f"write @{type(function).__name__} above @rule, not below it")
     try:
         return list(inspect.signature(function).parameters.values())
     except (TypeError, ValueError):
