@@ -32,6 +32,8 @@ if TYPE_CHECKING:
     from rulequeue.recurrences import closed_form, rsolve
     from rulequeue.sweeps import sweep
 
+__version__ = "0.1.0"
+
 __all__ = [
     "ANY",
     "OUTSIDE",

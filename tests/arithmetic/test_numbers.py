@@ -23,6 +23,7 @@ from rulequeue.arithmetic import (
     read_count,
     read_nonnegative,
     read_number,
+    read_percent,
     read_positive,
     solve_linear,
     tidy,
@@ -140,3 +141,9 @@ def test_rational_functions_agree_with_sympy():
     assert formulas.expression((p + q) / q - 2) == sympy.cancel((a + b) / b - 2)
     assert formulas.expression(p + q - q) == a
     assert formulas.expression(r * r) == 2 * x**2
+
+
+def test_a_share_given_for_a_percentage_is_pointed_out():
+    assert read_percent(95, "the percentile") == Fraction(19, 20)
+    with pytest.warns(UserWarning, match="did you mean 95"):
+        assert read_percent(0.95, "the percentile") == Fraction(19, 2000)

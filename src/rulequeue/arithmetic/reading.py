@@ -2,6 +2,7 @@
 
 import math
 import reprlib
+import warnings
 from decimal import Decimal, InvalidOperation
 from fractions import Fraction
 from typing import Any
@@ -75,6 +76,9 @@ def read_percent(percent: Any, what: str) -> Fraction:
         raise ModelError(
             f"{what} is {full_text(number)}; it must lie between 0 and 100, as 95 does"
         )
+    if 0.5 <= number < 1:
+        meant = f"{100 * float(number):g}"
+        warnings.warn(f"{what} is {number}%; did you mean {meant}?", stacklevel=3)
     return Fraction(convert(float(number) if is_sympy(number) else number, Kind.EXACT), 100)
 
 
