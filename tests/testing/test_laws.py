@@ -104,3 +104,8 @@ def test_bad_arguments():
         networks("ajar")
     with pytest.raises(ModelError, match="max_stations is 1"):
         demands(min_stations=2, max_stations=1)
+
+
+def test_a_solution_in_place_of_the_network_is_refused():
+    with pytest.raises(ModelError, match="network first"):
+        check_operational_laws(closed_network([2, 1], 3).solve())

@@ -4,6 +4,7 @@ import argparse
 import os
 from typing import Any, NoReturn
 
+from rulequeue import __version__
 from rulequeue.errors import RulequeueError
 
 FORMATS = {"table": ".txt", "json": ".json", "csv": ".csv", "latex": ".tex", "gnuplot": ".dat"}
@@ -30,9 +31,7 @@ class _Parser(argparse.ArgumentParser):
 
 class _Version(argparse.Action):
     def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
-        from importlib.metadata import version
-
-        print(f"rulequeue {version('rulequeue')}")
+        print(f"rulequeue {__version__}")
         parser.exit()
 
 

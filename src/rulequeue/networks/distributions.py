@@ -10,6 +10,7 @@ from rulequeue.arithmetic import (
     Kind,
     Number,
     WideFloat,
+    each,
     has_symbols,
     is_sympy,
     tidy,
@@ -19,7 +20,7 @@ from rulequeue.errors import LimitError, ModelError
 from rulequeue.networks import by_convolution
 from rulequeue.networks.closed import MOST_SECONDS
 from rulequeue.networks.model import Model
-from rulequeue.networks.numbers import Floats, each
+from rulequeue.networks.numbers import Floats
 from rulequeue.networks.sharing import Shared
 
 TAIL = 1e-12

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from rulequeue.arithmetic import Array, Kind, Number
+from rulequeue.arithmetic import Array, Kind, Number, each
 from rulequeue.networks.model import Model
-from rulequeue.networks.numbers import Numbers, each
+from rulequeue.networks.numbers import Numbers
 
 
 @numbers.Number.register

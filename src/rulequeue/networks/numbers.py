@@ -1,20 +1,23 @@
 """The numbers that solvers compute with, and the way back to the numbers that users get."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
-from rulequeue.arithmetic import Array, Kind, Number, WideFloat, convert, exact_value, to_flint
+from rulequeue.arithmetic import (
+    Array,
+    Kind,
+    Number,
+    WideFloat,
+    convert,
+    each,
+    exact_value,
+    to_flint,
+)
 from rulequeue.errors import LimitError
-
-
-def each(function: Callable[..., Any], *arrays: Any) -> Array:
-    """An object array of `function` applied entry by entry."""
-    inputs = [np.asarray(array, dtype=object) for array in arrays]
-    return np.asarray(np.frompyfunc(function, len(inputs), 1)(*inputs), dtype=object)
 
 
 def nonzero(array: Array) -> Array:

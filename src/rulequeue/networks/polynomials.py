@@ -1,153 +1,28 @@
-"""Formulas as quotients of FLINT polynomials, which stay in lowest terms at little cost."""
+"""The arithmetic of symbolic solutions, and estimates of its cost."""
 
 from __future__ import annotations
 
 import math
-import numbers
-from collections.abc import Iterable, Iterator, Sequence
-from fractions import Fraction
+from collections.abc import Iterable, Sequence
 from typing import Any
 
-import sympy
-from flint import fmpz_mpoly_ctx
-
-from rulequeue.arithmetic import Array, Kind, Number, convert
-from rulequeue.networks.numbers import Numbers, each
-
-
-@numbers.Number.register
-class Quotient:
-    """`top / bottom`, two polynomials with no common factor."""
-
-    __slots__ = ("bottom", "top")
-
-    def __init__(self, top: Any, bottom: Any) -> None:
-        self.top, self.bottom = top, bottom
-
-    def _constant(self, value: int | Fraction) -> Quotient:
-        constant = self.top.context().constant
-        return Quotient(constant(value.numerator), constant(value.denominator))
-
-    def _operand(self, other: Any) -> Any:
-        if isinstance(other, int | Fraction):
-            return self._constant(other)
-        return other if isinstance(other, Quotient) else None
-
-    @property
-    def numerator(self) -> Quotient:
-        return Quotient(self.top, self.top.context().constant(1))
-
-    @property
-    def denominator(self) -> Quotient:
-        return Quotient(self.bottom, self.top.context().constant(1))
-
-    def gcd(self, other: Quotient) -> Quotient:
-        return Quotient(self.top.gcd(other.top), self.top.context().constant(1))
-
-    def __add__(self, other: Any) -> Any:
-        if (other := self._operand(other)) is None:
-            return NotImplemented
-        if self.bottom == other.bottom:
-            return Quotient(*_reduced(self.top + other.top, self.bottom))
-        mine, theirs = _reduced(self.bottom, other.bottom)
-        return Quotient(*_reduced(self.top * theirs + other.top * mine, self.bottom * theirs))
-
-    def __mul__(self, other: Any) -> Any:
-        if (other := self._operand(other)) is None:
-            return NotImplemented
-        (a, d), (c, b) = _reduced(self.top, other.bottom), _reduced(other.top, self.bottom)
-        return Quotient(a * c, b * d)
-
-    __radd__ = __add__
-    __rmul__ = __mul__
-
-    def __truediv__(self, other: Any) -> Any:
-        if (other := self._operand(other)) is None:
-            return NotImplemented
-        return self * other**-1
-
-    def __rtruediv__(self, other: Any) -> Any:
-        return self**-1 * other
-
-    def __pow__(self, power: int) -> Quotient:
-        if power >= 0:
-            return Quotient(self.top**power, self.bottom**power)
-        if not self:
-            raise ZeroDivisionError("division by a formula that is 0")
-        return Quotient(self.bottom**-power, self.top**-power)
-
-    def __neg__(self) -> Quotient:
-        return Quotient(-self.top, self.bottom)
-
-    def __sub__(self, other: Any) -> Any:
-        return self + -other
-
-    def __rsub__(self, other: Any) -> Any:
-        return -self + other
-
-    def __bool__(self) -> bool:
-        return not self.top.is_zero()
-
-
-def _reduced(top: Any, bottom: Any) -> tuple[Any, Any]:
-    if bottom.is_one():
-        return top, bottom
-    common = top.gcd(bottom)
-    return (top, bottom) if common.is_one() else (top / common, bottom / common)
+from rulequeue.arithmetic import Array, Kind, Number, each
+from rulequeue.arithmetic.rational_functions import RationalFunctions
+from rulequeue.networks.numbers import Numbers
 
 
 class Formulas(Numbers):
-    """Each symbol is a variable, and so is each part that is not rational, such as `sqrt(2)`."""
-
     kind = Kind.SYMBOLIC
     integral = True
 
     def __init__(self, values: Iterable[Number]) -> None:
-        found = {atom for value in values for atom in _atoms(convert(value, Kind.SYMBOLIC))}
-        self._atoms = sorted(found, key=sympy.default_sort_key)
-        self._context = fmpz_mpoly_ctx.get(("x", max(len(found), 1)), "lex")
-        self._variables = dict(zip(self._atoms, self._context.gens(), strict=False))
-        self._independent = all(atom.is_Symbol for atom in found)
-        self._monomials: dict[tuple[int, ...], Any] = {}
-        self._sums: dict[str, Any] = {}
+        self._field = RationalFunctions(values)
 
     def lift(self, values: Any) -> Array:
-        return each(lambda value: self._quotient(convert(value, Kind.SYMBOLIC)), values)
-
-    def _quotient(self, value: Any) -> Any:
-        constant = self._context.constant
-        if value.is_Rational:
-            return Quotient(constant(int(value.p)), constant(int(value.q)))
-        if value.is_Add:
-            return sum(map(self._quotient, value.args))
-        if value.is_Mul:
-            return math.prod(map(self._quotient, value.args))
-        if value.is_Pow and value.exp.is_Integer:
-            return self._quotient(value.base) ** int(value.exp)
-        return Quotient(self._variables[value], constant(1))
+        return each(self._field.quotient, values)
 
     def export(self, array: Array) -> Array:
-        return each(self._expression, array)
-
-    def _expression(self, value: Any) -> Any:
-        if not isinstance(value, Quotient):
-            return sympy.Rational(value)
-        sign = -1 if value.bottom.leading_coefficient() < 0 else 1
-        expression = self._sum(sign * value.top) / self._sum(sign * value.bottom)
-        return expression if self._independent else sympy.cancel(expression)
-
-    def _sum(self, polynomial: Any) -> Any:
-        key = str(polynomial)
-        if key not in self._sums:
-            self._sums[key] = sympy.Add(*(self._term(*term) for term in polynomial.terms()))
-        return self._sums[key]
-
-    def _term(self, powers: tuple[int, ...], coefficient: Any) -> Any:
-        monomial = self._monomials.get(powers)
-        if monomial is None:
-            factors = (atom ** int(n) for atom, n in zip(self._atoms, powers, strict=False))
-            monomial = self._monomials[powers] = sympy.Mul(*factors)
-        return monomial if coefficient == 1 else sympy.Integer(int(coefficient)) * monomial
+        return each(self._field.expression, array)
 
     def quotients(self, numerators: Array, denominators: Array) -> Array:
         one = self.lift([1])[0]
@@ -164,18 +39,8 @@ class Formulas(Numbers):
             monomials = {powers for top in tops for powers in top.monoms()}
             by_choice *= math.comb(jobs + len(monomials) - 1, max(len(monomials) - 1, 0))
             degree += jobs * max(int(top.total_degree()) for top in tops)
-        by_degree = math.comb(degree + len(self._atoms), len(self._atoms))
+        by_degree = math.comb(degree + len(self._field.atoms), len(self._field.atoms))
         return min(by_choice, by_degree, 10**30) * (1 + sum(population) / 64)
 
     def seconds(self, words: float, reducing: bool) -> float:
         return 2e-5 + 2e-6 * math.pow(words, 1.3) if reducing else 1e-5 + 3e-8 * words
-
-
-def _atoms(value: Any) -> Iterator[Any]:
-    if value.is_Add or value.is_Mul:
-        for part in value.args:
-            yield from _atoms(part)
-    elif value.is_Pow and value.exp.is_Integer:
-        yield from _atoms(value.base)
-    elif not value.is_Rational:
-        yield value

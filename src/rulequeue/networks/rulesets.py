@@ -11,6 +11,7 @@ from rulequeue.arithmetic import (
     Array,
     Kind,
     Number,
+    each,
     is_sympy,
     kind_of,
     number_array,
@@ -20,7 +21,6 @@ from rulequeue.arithmetic import (
 from rulequeue.engine import Repeated, RuleFunction, rule
 from rulequeue.errors import ModelError
 from rulequeue.networks.lookup import as_lists, is_list
-from rulequeue.networks.numbers import each
 
 Counts: TypeAlias = Sequence[int]
 Vector: TypeAlias = Any

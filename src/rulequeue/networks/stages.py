@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from rulequeue.arithmetic import Array
+from rulequeue.arithmetic import Array, each
 from rulequeue.networks.closed import Closed
 from rulequeue.networks.convolution import Convolution, StagedConvolution
-from rulequeue.networks.numbers import each
 
 
 class Scaled:

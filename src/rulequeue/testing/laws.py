@@ -5,11 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from rulequeue.arithmetic import Array, has_symbols, is_sympy, read_nonnegative, tidy
+from rulequeue.arithmetic import Array, each, has_symbols, is_sympy, read_nonnegative, tidy
 from rulequeue.display import cell_text
 from rulequeue.errors import ModelError
 from rulequeue.networks import Network, Queue, Solution
-from rulequeue.networks.numbers import each
 
 
 def check_means(
@@ -63,6 +62,10 @@ def check_operational_laws(
     Beyond those of `check_means`: the utilisation law, flow balance of open classes, and that
     residence times sum to the response time. `solution` may be any object with those measures.
     """
+    if not isinstance(network, Network):
+        raise ModelError(
+            f"check_operational_laws takes the network first, not a {type(network).__name__}"
+        )
     solved = network.solve() if solution is None else solution
     layout, laws = network._layout, _Laws(tolerance)
     rows = len(layout.classes)

@@ -10,7 +10,10 @@ from rulequeue.networks import OUTSIDE, Delay, Network, Queue
 try:
     from hypothesis import strategies as st
 except ImportError as error:
-    raise ImportError("rulequeue.testing needs Hypothesis: install 'rulequeue[testing]'") from error
+    raise ImportError(
+        "rulequeue.testing needs Hypothesis; run pip install hypothesis, or in a clone of "
+        'rulequeue, pip install ".[testing]"'
+    ) from error
 
 _KINDS = ("closed", "open", "mixed")
 _FORMS = ("queue", "delay", "servers", "speed", "servers and speed")
