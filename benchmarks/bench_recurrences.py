@@ -8,7 +8,7 @@ from sympy.core.cache import clear_cache
 
 from benchmarks.harness import Row, costs_at_most, within
 from rulequeue import LimitError, NoClosedFormError, rsolve
-from rulequeue.recurrences.deadline import deadline
+from rulequeue.recurrences.deadline import within as time_limited
 from tests.recurrences.catalogue import cases, n
 
 PATIENCE = 3  # seconds that SymPy gets for a case
@@ -29,8 +29,7 @@ def theirs(case):
     if len(relations) > 1 or not all(term.is_Function for term in starts):
         return None
     try:
-        with deadline(PATIENCE):
-            found = sympy.rsolve(relations[0], case.unknowns[0], starts)
+        found = time_limited(PATIENCE, lambda: sympy.rsolve(relations[0], case.unknowns[0], starts))
     except (LimitError, ValueError, TypeError, AttributeError, NotImplementedError, KeyError):
         return None
     return None if found is None else {case.unknowns[0]: found}
