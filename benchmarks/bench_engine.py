@@ -112,7 +112,7 @@ def convolution():
     yield ratio(f"{work}, as a method, against a cached method", *times)
     assert method(1000, 100) == cached(1000, 100) == by_hand(1000, 100)
     calls = [(n, k) for n in range(1, 1001) for k in range(1, 101)]
-    yield ratio(f"{work}, a call per cell", *best(cold(g, calls), cold(by_hand, calls), repeat=3))
+    yield costs_at_most(f"{work}, a call per cell", *best(cold(g, calls), cold(by_hand, calls)), 3)
     hits = best(*(repeated("f(5, 5)", 20_000, f=f) for f in (g, by_hand)), repeat=25)
     yield costs_at_most("A memo hit", *(total / 20_000 for total in hits), 3)
 

@@ -18,7 +18,7 @@ import cloudpickle
 import pytest
 
 from rulequeue import ANY, Param, RuleFunction, RunawayRecursionError, Where, rule
-from rulequeue.engine.dependencies import IDLE, evaluation, running
+from rulequeue.engine.dependencies import evaluation, running
 from tests.engine import importable
 
 
@@ -101,7 +101,7 @@ def test_an_interrupt_at_any_point_of_a_call_leaves_nothing_behind(n, stride):
         weight.value = 1
         if not interrupted(lambda: top(float(n)), point):
             break
-        assert evaluation.get() is IDLE
+        assert (evaluation.get().current, evaluation.get().room) == (None, 0)
         assert not running
         assert top(float(n)) == n + 1
         weight.value = 2

@@ -14,6 +14,8 @@ from collections.abc import Callable, Iterable
 from contextvars import ContextVar
 from typing import Any
 
+from greenlet import getcurrent
+
 lock = threading.RLock()
 
 NOBODY: Any = object()
@@ -102,43 +104,47 @@ class Holder:
 
 
 class Evaluation:
-    """The state of one outermost call. Dispatch fills it in, which is quicker than `__init__`."""
+    """The state of one thread's calls. It is kept from one outermost call to the next."""
 
-    __slots__ = ("current", "descent", "room", "thread")
+    __slots__ = ("current", "descent", "owner", "room")
 
     current: Node | Holder | None
     """Whose body is running. None if the evaluation is not open."""
     room: int
     """How many more levels may start before the depth is looked at."""
     descent: Any
-    thread: int
+    owner: Any
+    """The greenlet that may write to it. Each thread has its own greenlets."""
 
 
 def new_evaluation(current: Node | Holder | None, room: int, descent: Any = None) -> Evaluation:
     state = Evaluation()
     state.current, state.room, state.descent = current, room, descent
-    state.thread = threading.get_ident()
+    state.owner = getcurrent()
     return state
 
 
-IDLE = new_evaluation(None, 0)
+_UNOWNED = new_evaluation(None, 0)
+_UNOWNED.owner = None
 
-# A context variable is read in a third of the time that a thread-local takes. It is set only while
-# a call runs, so the threads and tasks that copy a context between calls share nothing.
-evaluation: ContextVar[Evaluation] = ContextVar("rule evaluation", default=IDLE)
+# A context variable is read in a third of the time that a thread-local takes. A copied context
+# can take it to another thread, so only the owner of an evaluation ever writes to it.
+evaluation: ContextVar[Evaluation] = ContextVar("rule evaluation", default=_UNOWNED)
 
 running: set[object] = set()
 """Not empty while any thread evaluates a rule. Memo hits outside rules skip all bookkeeping."""
 
 
 def apart(run: Callable[..., Any], inputs: tuple[Any, ...]) -> Any:
-    """Make a call in an evaluation of its own, in a thread that inherited another's context."""
+    """Make a call in a thread or greenlet that does not own the context's evaluation."""
     inherited = evaluation.get()
+    in_a_body = inherited.current is not None
     try:
-        evaluation.set(IDLE)
+        evaluation.set(new_evaluation(None, 0))
         return run(*inputs)
     finally:
-        evaluation.set(inherited)
+        if in_a_body:  # later calls of this thread are that body's dependencies too
+            evaluation.set(inherited)
 
 
 def note_read(node: Node) -> Holder | None:

@@ -84,6 +84,7 @@ def deeper(
             evaluation.set(state)
     segments, call = descent.segments, (memo, key)
     depth, levels, sample = place = descent.place
+    owner = state.owner  # a new segment takes the evaluation over
     left = LIMIT._value - depth
     if left <= 0 or call in descent.open:
         raise memo.refusal(key, arguments, LIMIT._value)
@@ -117,7 +118,7 @@ def deeper(
             raise memo.refusal(None, arguments, LIMIT._value) from None
         raise
     finally:
-        state.room, descent.place = 0, place
+        state.room, state.owner, descent.place = 0, owner, place
         descent.open.discard(call)
 
 

@@ -63,7 +63,7 @@ _UNMEMOIZED = "$state = $evaluation()\n$caller = $state.current\n"
 # Python handles a signal only at a call or a loop, so the first lines of `finally` always run.
 # `$watch` is 1, or more than any room while a young memo looks at each call for a cycle.
 _EVALUATE = """\
-if $caller is not None and $state.thread != $get_ident():  # it inherited the context
+if $state.owner is not $getcurrent():
     return $apart($again, {inputs})
 $room = $state.room
 try:
@@ -71,12 +71,8 @@ try:
         if not $room:
             if $caller is not None:
                 return $deeper($again, {inputs}, $owner, {key}, {arguments})
-            $state = $Evaluation()
-            $state.descent = None
-            $state.thread = $get_ident()
-            $room = $limit.first_room
             $running.add($state)
-            $set_evaluation($state)
+            $room = $limit.first_room
         if $watch > 1:
             $owner.begin({key}, {arguments}, $caller is not None)
     $state.room = $room - 1
@@ -94,10 +90,7 @@ finally:
     $state.current = $caller
     if $caller is None:
         $state.room = 0
-        try:
-            $set_evaluation($IDLE)
-        finally:
-            $running.discard($state)
+        $running.discard($state)
 """
 
 _KEEP = """\

@@ -4,18 +4,16 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable, Hashable
-from threading import get_ident
 from types import CellType, FunctionType, MethodType
 from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn
 
 import numpy as np
+from greenlet import getcurrent
 
 from rulequeue.engine import diagnosis
 from rulequeue.engine.chain import PREFIX
 from rulequeue.engine.copies import IMMUTABLE, private_copy
 from rulequeue.engine.dependencies import (
-    IDLE,
-    Evaluation,
     Node,
     apart,
     evaluation,
@@ -66,17 +64,15 @@ _SHARED = {
         "BUILT_IN": BUILT_IN,
         "OWN_KEY": OWN_KEY,
         "UNKEYED": (TypeError, RecursionError),
-        "IDLE": IDLE,
         "NO_ROW": {},
         "running": running,
         "evaluation": evaluation.get,
-        "set_evaluation": evaluation.set,
         "limit": LIMIT,
         "copy": private_copy,
         "same": lambda value: value,
         **{f.__name__: f for f in (deeper, passes, is_undecided, is_ready, items_of, memo_key)},
-        **{f.__name__: f for f in (same_value, Evaluation, type, int, str, tuple, len, isinstance)},
-        **{f.__name__: f for f in (BaseException, TypeError, apart, get_ident)},
+        **{f.__name__: f for f in (same_value, type, int, str, tuple, len, isinstance)},
+        **{f.__name__: f for f in (BaseException, TypeError, apart, getcurrent)},
     }.items()
 }
 

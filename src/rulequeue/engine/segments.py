@@ -15,6 +15,8 @@ from typing import Any
 
 from greenlet import getcurrent, greenlet
 
+from rulequeue.engine.dependencies import evaluation
+
 MOST_FRAMES = 190  # in one segment; keeps the C stack small whatever the recursion limit is
 _MOST_IDLE = 32  # segments that a thread keeps for its next deep call
 _SHALLOW = 200  # a segment born under more frames than this has too little room to be kept
@@ -122,6 +124,7 @@ def _serve() -> None:
     mailbox = getcurrent().mailbox  # type: ignore[attr-defined]
     while mailbox:
         run, inputs, context = mailbox.pop()
+        evaluation.get().owner = getcurrent()
         mailbox.append(run(*inputs))
         del run, inputs, context
         getcurrent().parent.switch(None)  # type: ignore[union-attr]
