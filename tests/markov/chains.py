@@ -46,7 +46,8 @@ def independent(*parts):
     """The generator and steady state of several chains side by side."""
     generator, shares = parts[0]
     for other, others in parts[1:]:
-        generator, shares = sparse.kronsum(other, generator, "csr"), np.kron(shares, others)
+        generator = sparse.kronsum(sparse.coo_array(other), generator, "csr")
+        shares = np.kron(shares, others)
     return generator, shares
 
 

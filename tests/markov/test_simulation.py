@@ -91,7 +91,7 @@ def test_named_states_are_plotted_in_the_order_of_the_chain():
 
 
 def test_a_share_is_not_taken_for_a_percentage():
-    with pytest.raises(ModelError, match="95 means 95%"):
+    with pytest.warns(UserWarning), pytest.raises(ModelError, match="95 means 95%"):
         reliability(0.1).simulate(100, seed=1).interval(1, confidence=0.95)
 
 

@@ -48,7 +48,7 @@ class Density(RenewalLaw):
             mass = sympy.simplify(self._integral(0, 0))
             wrong = mass != 1
         else:
-            mass = float(self._raw_points.weights.sum())
+            mass = float(f"{self._raw_points.weights.sum():.12g}")  # the digits that are right
             wrong = not abs(mass - 1) <= _MASS_TOLERANCE
         if wrong:
             raise ModelError(
