@@ -5,6 +5,7 @@ This module loads SymPy and FLINT, so it is imported only where formulas are com
 
 from __future__ import annotations
 
+import functools
 import math
 import numbers
 from collections.abc import Iterable, Iterator
@@ -112,6 +113,7 @@ class RationalFunctions:
         self._context = fmpz_mpoly_ctx.get(("x", max(len(found), 1)), "lex")
         self._variables = dict(zip(self.atoms, self._context.gens(), strict=False))
         self._independent = all(atom.is_Symbol for atom in found)
+        self._quotient = functools.cache(self._built)  # formulas share their parts
         self._monomials: dict[tuple[int, ...], Any] = {}
         self._sums: dict[str, Any] = {}
 
@@ -125,7 +127,7 @@ class RationalFunctions:
         expression = self._sum(sign * value.top) / self._sum(sign * value.bottom)
         return expression if self._independent else sympy.cancel(expression)
 
-    def _quotient(self, value: Any) -> Any:
+    def _built(self, value: Any) -> Any:
         constant = self._context.constant
         if value.is_Rational:
             return Quotient(constant(int(value.p)), constant(int(value.q)))

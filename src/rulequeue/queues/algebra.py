@@ -2,9 +2,8 @@
 
 import math
 from collections.abc import Callable, Iterable
-from functools import cache, reduce
+from functools import reduce
 from itertools import pairwise
-from operator import add, mul
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ from rulequeue.arithmetic import (
     Array,
     Kind,
     Number,
+    each,
     exact_value,
     has_symbols,
     is_sympy,
@@ -23,7 +23,6 @@ from rulequeue.arithmetic import (
     to_sympy,
 )
 from rulequeue.errors import LimitError, NoClosedFormError
-from rulequeue.markov.fields import field_of
 
 _WORTH_FACTORING = 400  # operations; longer formulas factor slowly, and read no better for it
 _HIGHEST_FACTORED_POWER = 12
@@ -90,7 +89,7 @@ def lowest(value: Any) -> Any:
     if isinstance(value, np.ndarray):
         if value.dtype != object or not any(map(is_sympy, value.flat)):
             return value
-        return np.frompyfunc(lowest, 1, 1)(value)
+        return each(lowest, value)[()]
     if not is_sympy(value):
         return value
     value = _cancelled(value)
@@ -106,26 +105,14 @@ def _cancelled(formula: Any) -> Any:
     """As `tidy`. Quotients of polynomials cancel many times faster in FLINT than in SymPy."""
     import sympy
 
-    leaves: set[Any] = {sympy.S.One}
-    for node in sympy.preorder_traversal(formula):
-        if node.is_Symbol or node.is_Rational:
-            leaves.add(node)
-        elif not (node.is_Add or node.is_Mul or (node.is_Pow and node.exp.is_Integer)):
-            return tidy(formula)
+    from rulequeue.arithmetic.rational_functions import RationalFunctions
+
     if formula.is_Atom:
         return formula
-    field = field_of(Kind.SYMBOLIC, [np.array(list(leaves), dtype=object)])
-
-    @cache
-    def enter(node: Any) -> Any:
-        if node.is_Atom:
-            return field.enter(node)
-        if node.is_Pow:
-            power = reduce(mul, [enter(node.base)] * abs(node.exp))
-            return power if node.exp > 0 else field.enter(1) / power
-        return reduce(add if node.is_Add else mul, map(enter, node.args))
-
-    return field.leave(enter(formula))
+    formulas = RationalFunctions([formula])
+    if formula.has(sympy.Float) or not all(atom.is_Symbol for atom in formulas.atoms):
+        return tidy(formula)
+    return formulas.expression(formulas.quotient(formula))
 
 
 def quotient(numerator: Any, denominator: Number) -> Any:

@@ -10,7 +10,16 @@ from typing import Any
 
 import numpy as np
 
-from rulequeue.arithmetic import Array, Kind, Number, exact_value, has_symbols, is_sympy, to_sympy
+from rulequeue.arithmetic import (
+    Array,
+    Kind,
+    Number,
+    each,
+    exact_value,
+    has_symbols,
+    is_sympy,
+    to_sympy,
+)
 from rulequeue.errors import NoClosedFormError
 from rulequeue.queues.algebra import (
     lowest,
@@ -121,10 +130,7 @@ def largest_eigenvalue(matrix: Array) -> Number:
 
 
 def _plain(matrix: Array) -> Array:
-    result: Array = np.frompyfunc(lambda x: exact_value(x) if to_sympy(x).is_Rational else x, 1, 1)(
-        matrix
-    )
-    return result
+    return each(lambda x: exact_value(x) if to_sympy(x).is_Rational else x, matrix)
 
 
 def _irrational() -> NoClosedFormError:

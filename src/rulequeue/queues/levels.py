@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from rulequeue.arithmetic import Array, Kind, Number, convert, is_sympy, solve_linear
+from rulequeue.arithmetic import Array, Kind, Number, convert, each, is_sympy, solve_linear
 from rulequeue.errors import LimitError
 from rulequeue.queues.algebra import (
     differences,
@@ -195,7 +195,7 @@ class LevelDistribution(Count):
                 f"{_MAX_FORMULA_PHASES}; ask for probability(n) at whole numbers"
             )
         kind, parts = Kind.SYMBOLIC, (self.entry, self.step, self.closing)
-        entry, step, closing = map(np.frompyfunc(as_formula, 1, 1), parts)
+        entry, step, closing = (each(as_formula, part) for part in parts)
         row = times_inverse(entry, identity(len(step), kind) - z * step, kind)
         return head + z**self.depth * product(row, closing, kind=kind)
 
